@@ -1,0 +1,24 @@
+/** Where a bucket lives. Tenant and namespace are names, which never contain a slash. */
+export interface Address {
+  readonly tenant: string;
+  readonly namespace: string;
+  readonly key: string;
+}
+
+/** The tenant of gateway rules and of `ADMIN_TOKEN`, and the namespace when none is given. */
+export const DEFAULT_NAME = "default";
+
+/** The name of the bucket's object. Part of the stored format: another name is another object. */
+export function nameOf({ tenant, namespace, key }: Address): string {
+  return `${tenant}/${namespace}/${key}`;
+}
+
+export function addressOf(name: string): Address {
+  const first = name.indexOf("/");
+  const second = name.indexOf("/", first + 1);
+  return {
+    tenant: name.slice(0, first),
+    namespace: name.slice(first + 1, second),
+    key: name.slice(second + 1),
+  };
+}

@@ -1,0 +1,66 @@
+import { type Admission, Bulkhead } from "../bulkhead/bulkhead.ts";
+import { type BulkheadPolicy, DEFAULT_BULKHEAD } from "../bulkhead/policy.ts";
+import type { BulkheadGrant, Command, PermitResult } from "./commands.ts";
+import { type KeyState, live } from "./state.ts";
+
+function bulkheadOf(state: KeyState, now: number, policy = DEFAULT_BULKHEAD): Bulkhead {
+  return live(state.bulkhead, now) ?? new Bulkhead(policy);
+}
+
+function grant(
+  bulkhead: Bulkhead,
+  admission: Admission,
+  { permit, policy }: { permit: string; policy: BulkheadPolicy },
+  now: number,
+): BulkheadGrant {
+  const allowed = admission === "held";
+  const result = { allowed, permit: allowed ? permit : null, ...bulkhead.status(now, policy) };
+  return admission === "queued" ? { ...result, waiting: true } : result;
+}
+
+export function acquire(
+  state: KeyState,
+  command: Command<"bulkhead-acquire">,
+  now: number,
+): BulkheadGrant {
+  const bulkhead = bulkheadOf(state, now, command.policy);
+  const admission = bulkhead.acquire(command.permit, command.policy, now);
+  if (admission !== "refused") {
+    state.bulkhead = bulkhead;
+    state.changed(now);
+  }
+  return grant(bulkhead, admission, command, now);
+}
+
+export function claim(
+  state: KeyState,
+  command: Command<"bulkhead-claim">,
+  now: number,
+): BulkheadGrant {
+  const bulkhead = bulkheadOf(state, now, command.policy);
+  const admission = bulkhead.claim(command.permit, command.policy.ttlMs, now);
+  if (admission === "held") state.changed(now);
+  return grant(bulkhead, admission, command, now);
+}
+
+export function renew(
+  state: KeyState,
+  { permit }: Command<"bulkhead-renew">,
+  now: number,
+): PermitResult {
+  const bulkhead = bulkheadOf(state, now);
+  const held = bulkhead.renew(permit, now);
+  if (held) state.changed(now);
+  return { held, ...bulkhead.status(now) };
+}
+
+export function release(
+  state: KeyState,
+  { permit, outcome, latencyMs }: Command<"bulkhead-release">,
+  now: number,
+): PermitResult {
+  const bulkhead = bulkheadOf(state, now);
+  const held = bulkhead.release(permit, outcome, latencyMs, now);
+  if (held || bulkhead.leaveQueue(permit, now)) state.changed(now);
+  return { held, ...bulkhead.status(now) };
+}

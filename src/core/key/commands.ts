@@ -1,0 +1,151 @@
+import type { BreakerStatus, BreakerView } from "../breaker/breaker.ts";
+import type { Calls } from "../breaker/health.ts";
+import type { BreakerPolicy } from "../breaker/policy.ts";
+import type { BulkheadStatus } from "../bulkhead/bulkhead.ts";
+import type { BulkheadPolicy } from "../bulkhead/policy.ts";
+import type { CounterBits, CounterWidth, WideInteger } from "../counter.ts";
+import type { Decision } from "../limits/decision.ts";
+import type { Algorithm, Align, Limit } from "../limits/limit.ts";
+import type { Outcome } from "../outcome.ts";
+
+// Everything that can be asked of a key, as plain JSON data. New Worker code can call old object
+// code for minutes after a deploy, so these shapes only grow.
+
+export type Consistency = "exact" | "leased";
+
+export interface Check {
+  readonly limits: readonly Limit[];
+  readonly cost: number;
+}
+
+export interface LimitArguments extends Check {
+  /** Ban the key for this long if it is refused. */
+  readonly blockMs?: number | undefined;
+  /** Book a turn up to this far ahead. The decision's `waitedMs` says how far; see `takeTurn`. */
+  readonly waitMs?: number | undefined;
+  /** A store that has no leases is exact either way. */
+  readonly consistency?: Consistency | undefined;
+}
+
+export interface LeaseResult {
+  decision: Decision;
+  /** What was paid for beyond `cost`; the decision's `remaining` does not include it. */
+  spare: number;
+}
+
+export interface BreakerResult extends BreakerStatus {
+  /** This command opened or closed the breaker. */
+  changed: boolean;
+  degraded?: true;
+}
+
+export interface BreakerGrant extends BreakerResult {
+  allowed: boolean;
+  ticket: string | null;
+}
+
+export interface BulkheadGrant extends BulkheadStatus {
+  allowed: boolean;
+  permit: string | null;
+  /** Not yet: the caller has a place in the queue, and `bulkhead-claim` waits for its turn. */
+  waiting?: true;
+  degraded?: true;
+}
+
+export interface PermitResult extends BulkheadStatus {
+  /** Whether the permit was still valid. */
+  held: boolean;
+  degraded?: true;
+}
+
+export type CounterAction = "get" | "add" | "set" | "exchange" | "compare-exchange" | "delete";
+
+export interface CounterArguments {
+  readonly action: CounterAction;
+  /** The amount to add (1 by default), or the value to store. */
+  readonly value?: WideInteger | undefined;
+  /** `null` matches an absent counter only. */
+  readonly expected?: WideInteger | null | undefined;
+  /** What an absent counter counts as, for `add` and `compare-exchange`; 0 by default. */
+  readonly initial?: WideInteger | undefined;
+  /** Runs from the counter's creation; `set` and `exchange` start it again. */
+  readonly ttlMs?: number | undefined;
+  /** The width is remembered: a call that gives none keeps the counter's own. */
+  readonly bits?: CounterBits | undefined;
+  readonly signed?: boolean | undefined;
+  readonly wrap?: boolean | undefined;
+}
+
+export interface CounterResult {
+  /** `null` if the counter is absent. */
+  value: WideInteger | null;
+  previous: WideInteger | null;
+  /** Whether `value` was stored in place of `previous`, by an exchange of either kind. */
+  swapped: boolean;
+}
+
+export interface LimitView {
+  name: string;
+  algorithm: Algorithm;
+  limit: number;
+  windowMs: number;
+  /** Only for a token bucket. */
+  burst?: number;
+  /** Only for a fixed window. */
+  align?: Align;
+}
+
+/** All that a key holds. An `expiresAt` of `null` is never. */
+export interface BucketView {
+  createdAt: number;
+  updatedAt: number;
+  expiresAt: number | null;
+  limits: (LimitView & { used: number; remaining: number; resetMs: number })[];
+  breaker?: BreakerView;
+  bulkhead?: BulkheadStatus;
+  counter?: CounterWidth & { value: WideInteger; expiresAt: number | null };
+  blockedUntil?: number;
+  override?: { limits: LimitView[]; expiresAt: number | null };
+}
+
+interface Report {
+  readonly outcome: Outcome;
+  readonly latencyMs?: number | undefined;
+}
+
+/** Each operation's arguments and result. A new ticket or permit is named by its caller. */
+export interface Operations {
+  limit: [LimitArguments, Decision];
+  /** `limit`, also paying for up to `spare` more if there is plenty left. */
+  lease: [LimitArguments & { readonly spare: number }, LeaseResult];
+  peek: [Check, Decision];
+  charge: [Check, Decision];
+  refund: [Check & { readonly at: number }, Decision];
+  "breaker-acquire": [{ readonly policy: BreakerPolicy; readonly ticket: string }, BreakerGrant];
+  "breaker-report": [Report & { readonly ticket: string }, BreakerResult];
+  /** Reads the state, first counting calls that were admitted in `generation` without tickets. */
+  "breaker-sync": [
+    { readonly policy: BreakerPolicy; readonly generation: number; readonly calls?: Calls },
+    BreakerResult,
+  ];
+  "breaker-set": [{ readonly action: "open" | "reset" }, BreakerResult];
+  "bulkhead-acquire": [{ readonly policy: BulkheadPolicy; readonly permit: string }, BulkheadGrant];
+  "bulkhead-claim": [{ readonly policy: BulkheadPolicy; readonly permit: string }, BulkheadGrant];
+  "bulkhead-renew": [{ readonly permit: string }, PermitResult];
+  /** Also gives up a place in the queue. */
+  "bulkhead-release": [Report & { readonly permit: string }, PermitResult];
+  counter: [CounterArguments, CounterResult];
+  inspect: [unknown, BucketView | null];
+  delete: [unknown, { deleted: boolean }];
+  override: [
+    { readonly limits: readonly Limit[]; readonly ttlMs?: number | undefined },
+    NonNullable<BucketView["override"]>,
+  ];
+  "clear-override": [unknown, { deleted: boolean }];
+  block: [{ readonly durationMs: number }, { blockedUntil: number }];
+  unblock: [unknown, { deleted: boolean }];
+}
+
+export type Op = keyof Operations;
+export type Command<O extends Op = Op> = { [K in O]: { readonly op: K } & Operations[K][0] }[O];
+export type Result<O extends Op = Op> = Operations[O][1];

@@ -1,0 +1,137 @@
+import { MOST } from "../bounds.ts";
+import { InputError } from "../errors.ts";
+import { type Decision, decisionOf, type LimitStatus } from "../limits/decision.ts";
+import { freshStatus, Gauge, tooCostly } from "../limits/gauge.ts";
+import { type Limit, sameLimit } from "../limits/limit.ts";
+import type { Check, Command, LeaseResult, LimitArguments } from "./commands.ts";
+import { type KeyState, live } from "./state.ts";
+
+/** One lease takes at most this part of what is left, so that other isolates still find some. */
+const LEASE_SHARE = 10;
+
+function limitsInForce(state: KeyState, check: Check, now: number): readonly Limit[] {
+  return live(state.override, now)?.limits ?? check.limits;
+}
+
+/** How long until every limit has room; infinite if one never will. */
+function waitFor(state: KeyState, limits: readonly Limit[], cost: number, now: number): number {
+  let wait = 0;
+  for (const limit of limits) {
+    if (tooCostly(limit, cost)) return Number.POSITIVE_INFINITY;
+    wait = Math.max(wait, state.gauge(limit)?.waitFor(cost, limit, now) ?? 0);
+  }
+  return wait;
+}
+
+function statusOf(state: KeyState, limit: Limit, now: number, cost?: number): LimitStatus {
+  return state.gauge(limit)?.status(limit, now, cost) ?? freshStatus(limit, cost ?? 0);
+}
+
+function admission(state: KeyState, limits: readonly Limit[], at: number): Decision {
+  const statuses = limits.map((limit) => statusOf(state, limit, at));
+  return decisionOf("ok", statuses, at);
+}
+
+function underBan(status: LimitStatus, banMs: number): void {
+  status.remaining = 0;
+  status.resetMs = Math.max(status.resetMs, banMs);
+  status.refillMs = Math.max(status.refillMs, banMs);
+  if (status.retryAfterMs === null) return;
+  status.retryAfterMs = Math.max(status.retryAfterMs, banMs);
+  status.refillMs = Math.min(status.refillMs, status.retryAfterMs);
+}
+
+function assertRoom(state: KeyState, limits: readonly Limit[], now: number): void {
+  if (state.gauges.length + limits.length <= MOST.limitsOnKey) return;
+  const held = state.gauges.filter((gauge) => live(gauge, now)).length;
+  const added = limits.filter((limit) => !live(state.gauge(limit), now)).length;
+  if (held + added > MOST.limitsOnKey) {
+    throw new InputError(
+      `limits: a key holds at most ${MOST.limitsOnKey} live limits, and this one has ${held}`,
+    );
+  }
+}
+
+/** Charges every limit at `at`, which is later than `now` for a booked turn. */
+function spend(
+  state: KeyState,
+  limits: readonly Limit[],
+  cost: number,
+  at: number,
+  now: number,
+): void {
+  if (cost === 0) return;
+  assertRoom(state, limits, now);
+  let plain = at === now;
+  for (const limit of limits) {
+    let gauge = state.gauge(limit);
+    if (gauge === undefined) {
+      gauge = new Gauge(limit);
+      state.gauges.push(gauge);
+      plain = false;
+    }
+    plain &&= sameLimit(gauge.limit, limit);
+    gauge.charge(cost, limit, at);
+  }
+  if (plain) state.admitted();
+  else state.changed(now);
+}
+
+export function peek(state: KeyState, check: Check, now: number): Decision {
+  const limits = limitsInForce(state, check, now);
+  const statuses = limits.map((limit) => statusOf(state, limit, now, check.cost));
+  if (state.blockedUntil > now) {
+    for (const status of statuses) underBan(status, state.blockedUntil - now);
+    return decisionOf("blocked", statuses, now);
+  }
+  if (statuses.some((status) => status.retryAfterMs === null)) {
+    return decisionOf("too-costly", statuses, now);
+  }
+  const fits = statuses.every((status) => status.retryAfterMs === 0);
+  return decisionOf(fits ? "ok" : "limited", statuses, now);
+}
+
+export function limit(state: KeyState, check: LimitArguments, now: number): Decision {
+  if (state.blockedUntil > now) return peek(state, check, now);
+  const limits = limitsInForce(state, check, now);
+  const wait = waitFor(state, limits, check.cost, now);
+  if (wait <= (check.waitMs ?? 0)) {
+    spend(state, limits, check.cost, now + wait, now);
+    const decision = admission(state, limits, now + wait);
+    if (wait > 0) decision.waitedMs = wait;
+    return decision;
+  }
+  if (!check.blockMs || wait === Number.POSITIVE_INFINITY) return peek(state, check, now);
+  state.blockedUntil = now + check.blockMs;
+  state.changed(now);
+  return { ...peek(state, check, now), reason: "limited" };
+}
+
+export function lease(state: KeyState, command: Command<"lease">, now: number): LeaseResult {
+  const decision = limit(state, command, now);
+  const affordable = Math.floor(decision.remaining / LEASE_SHARE);
+  const spare = decision.allowed && !decision.waitedMs ? Math.min(command.spare, affordable) : 0;
+  if (spare === 0) return { decision, spare };
+  const limits = limitsInForce(state, command, now);
+  spend(state, limits, spare, now, now);
+  return { decision: admission(state, limits, now), spare };
+}
+
+export function charge(state: KeyState, check: Check, now: number): Decision {
+  const limits = limitsInForce(state, check, now);
+  const fits = state.blockedUntil <= now && waitFor(state, limits, check.cost, now) === 0;
+  spend(state, limits, check.cost, now, now);
+  if (fits) return admission(state, limits, now);
+  // Debt is never written ahead: it may have landed behind a booked turn.
+  if (check.cost > 0) state.changed(now);
+  return peek(state, check, now);
+}
+
+export function refund(state: KeyState, command: Command<"refund">, now: number): Decision {
+  let given = false;
+  for (const limit of command.cost > 0 ? limitsInForce(state, command, now) : []) {
+    if (state.gauge(limit)?.refund(command.cost, command.at, now)) given = true;
+  }
+  if (given) state.changed(now);
+  return peek(state, command, now);
+}

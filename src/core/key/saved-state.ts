@@ -1,0 +1,54 @@
+import { Breaker, type SavedBreaker } from "../breaker/breaker.ts";
+import { Bulkhead, type SavedBulkhead } from "../bulkhead/bulkhead.ts";
+import { Counter, type SavedCounter } from "../counter.ts";
+import { Gauge } from "../limits/gauge.ts";
+import type { Limit } from "../limits/limit.ts";
+import { KeyState, type Override } from "./state.ts";
+
+const FORMAT = 1;
+
+/** A key's state as plain JSON data. Every later version must open what this one stores. */
+export interface SavedState {
+  format: number;
+  createdAt: number;
+  updatedAt: number;
+  limits: { limit: Limit; cells: number[] }[];
+  blockedUntil?: number;
+  override?: Override;
+  breaker?: SavedBreaker;
+  bulkhead?: SavedBulkhead;
+  counter?: SavedCounter;
+}
+
+export function saveState(state: KeyState): SavedState {
+  const saved: SavedState = {
+    format: FORMAT,
+    createdAt: state.createdAt,
+    updatedAt: state.updatedAt,
+    limits: state.gauges.map((gauge) => ({ limit: gauge.limit, cells: gauge.save() })),
+  };
+  if (state.blockedUntil) saved.blockedUntil = state.blockedUntil;
+  if (state.override) saved.override = state.override;
+  if (state.breaker) saved.breaker = state.breaker.save();
+  if (state.bulkhead) saved.bulkhead = state.bulkhead.save();
+  if (state.counter) saved.counter = state.counter.save();
+  return saved;
+}
+
+/** Opens saved state; without any, a fresh key. A newer format is an error, never a fresh key. */
+export function loadState(saved?: SavedState): KeyState {
+  const state = new KeyState();
+  if (saved === undefined) return state;
+  if (saved.format !== FORMAT) {
+    throw new Error(`the key is stored in format ${saved.format}; this version reads ${FORMAT}`);
+  }
+  state.createdAt = saved.createdAt;
+  state.updatedAt = saved.updatedAt;
+  state.gauges = saved.limits.map(({ limit, cells }) => new Gauge(limit, cells));
+  state.blockedUntil = saved.blockedUntil ?? 0;
+  state.override = saved.override;
+  state.breaker = saved.breaker && new Breaker(saved.breaker.policy, saved.breaker);
+  state.bulkhead = saved.bulkhead && new Bulkhead(saved.bulkhead.policy, saved.bulkhead);
+  state.counter = saved.counter && new Counter(saved.counter);
+  return state;
+}

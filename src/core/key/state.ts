@@ -1,0 +1,70 @@
+import type { Breaker } from "../breaker/breaker.ts";
+import type { Bulkhead } from "../bulkhead/bulkhead.ts";
+import type { Counter } from "../counter.ts";
+import type { Gauge } from "../limits/gauge.ts";
+import { type Limit, sharesState } from "../limits/limit.ts";
+
+export interface Override {
+  readonly limits: readonly Limit[];
+  readonly expiresAt: number;
+}
+
+/** The part, unless it has expired. Nothing is removed on a read, so readers look through this. */
+export function live<Part extends { readonly expiresAt: number }>(
+  part: Part | undefined,
+  now: number,
+): Part | undefined {
+  return part !== undefined && part.expiresAt > now ? part : undefined;
+}
+
+/** All that one key holds. Commands change it; see `execute`. */
+export class KeyState {
+  createdAt = 0;
+  updatedAt = 0;
+  gauges: Gauge[] = [];
+  blockedUntil = 0;
+  override: Override | undefined;
+  breaker: Breaker | undefined;
+  bulkhead: Bulkhead | undefined;
+  counter: Counter | undefined;
+
+  /** Rises with every change. Whoever stores the state must do so when it has risen. */
+  revision = 0;
+  /** Rises with every change but a plain admission, the only kind that can be written ahead. */
+  shape = 0;
+
+  /** From this instant on, the state equals a fresh key's. */
+  get expiresAt(): number {
+    let last = Math.max(
+      this.blockedUntil,
+      this.override?.expiresAt ?? 0,
+      this.breaker?.expiresAt ?? 0,
+      this.bulkhead?.expiresAt ?? 0,
+      this.counter?.expiresAt ?? 0,
+    );
+    for (const gauge of this.gauges) last = Math.max(last, gauge.expiresAt);
+    return last;
+  }
+
+  gauge(limit: Limit): Gauge | undefined {
+    for (const gauge of this.gauges) if (sharesState(gauge.limit, limit)) return gauge;
+    return undefined;
+  }
+
+  /** Notes a charge made now to limits that the key already had, just as they were. */
+  admitted(): void {
+    this.revision++;
+  }
+
+  /** Notes any other change, and drops what has expired. */
+  changed(now: number): void {
+    this.revision++;
+    this.shape++;
+    this.gauges = this.gauges.filter((gauge) => gauge.expiresAt > now);
+    if (this.blockedUntil <= now) this.blockedUntil = 0;
+    this.override = live(this.override, now);
+    this.breaker = live(this.breaker, now);
+    this.bulkhead = live(this.bulkhead, now);
+    this.counter = live(this.counter, now);
+  }
+}

@@ -1,0 +1,119 @@
+import type { LimitStatus } from "./decision.ts";
+import { FixedWindow } from "./fixed-window.ts";
+import type { Algorithm, Limit } from "./limit.ts";
+import type { Meter } from "./meter.ts";
+import { SlidingWindow } from "./sliding-window.ts";
+import { TokenBucket } from "./token-bucket.ts";
+
+const METERS: Record<Algorithm, new (limit: Limit, saved?: readonly number[]) => Meter> = {
+  "sliding-window": SlidingWindow,
+  "token-bucket": TokenBucket,
+  "fixed-window": FixedWindow,
+};
+
+/** A limit that can never admit this cost, however long the caller waits. */
+export function tooCostly(limit: Limit, cost: number): boolean {
+  return cost > limit.capacity || limit.capacity === 0;
+}
+
+/** Where a limit stands on a key that has never been charged. */
+export function freshStatus(limit: Limit, cost: number): LimitStatus {
+  return {
+    name: limit.name,
+    limit: limit.limit,
+    windowMs: limit.windowMs,
+    remaining: limit.capacity,
+    resetMs: 0,
+    refillMs: 0,
+    retryAfterMs: tooCostly(limit, cost) ? null : 0,
+  };
+}
+
+/**
+ * A meter with what all algorithms share. It is empty from `expiresAt` on, whatever limit a caller
+ * brings, because by then the key may have been deleted. And while a waiting request has its turn
+ * booked, nothing is left for anyone before that turn.
+ */
+export class Gauge {
+  #meter: Meter;
+  #expiresAt = 0;
+  /** All that was charged since this gauge was made or loaded. */
+  charged = 0;
+
+  constructor(limit: Limit, saved?: readonly number[]) {
+    this.#meter = new METERS[limit.algorithm](limit, saved);
+    if (saved) this.#measureExpiry(this.#meter.time);
+  }
+
+  /** The limit as it was at the last charge. */
+  get limit(): Limit {
+    return this.#meter.limit;
+  }
+
+  get expiresAt(): number {
+    return this.#expiresAt;
+  }
+
+  used(limit: Limit, now: number): number {
+    return now < this.#expiresAt ? this.#meter.used(limit, Math.max(now, this.#meter.time)) : 0;
+  }
+
+  /** How long until `cost` fits. It must not be too costly. */
+  waitFor(cost: number, limit: Limit, now: number): number {
+    if (now >= this.#expiresAt) return 0;
+    return this.#until(limit.capacity - cost, limit, now, Math.max(now, this.#meter.time));
+  }
+
+  /** Without a cost, the status of a request that has just been admitted. */
+  status(limit: Limit, now: number, cost?: number): LimitStatus {
+    const status = freshStatus(limit, cost ?? 0);
+    if (now >= this.#expiresAt) return status;
+    const from = Math.max(now, this.#meter.time);
+    const { capacity } = limit;
+    status.remaining = from > now ? 0 : Math.max(0, capacity - this.#meter.used(limit, now));
+    status.resetMs =
+      limit === this.limit ? this.#expiresAt - now : this.#until(0, limit, now, from);
+    if (status.remaining < capacity) {
+      status.refillMs = this.#until(capacity - status.remaining - 1, limit, now, from);
+    }
+    if (cost !== undefined && status.retryAfterMs !== null) {
+      status.retryAfterMs = this.#until(capacity - cost, limit, now, from);
+    }
+    return status;
+  }
+
+  charge(cost: number, limit: Limit, now: number): void {
+    if (now >= this.#expiresAt && !this.#readsEmpty(limit, now)) {
+      this.#meter = new METERS[limit.algorithm](limit);
+    }
+    const at = Math.max(now, this.#meter.time);
+    this.#meter.charge(cost, limit, at);
+    this.charged += cost;
+    this.#measureExpiry(at);
+  }
+
+  refund(cost: number, at: number, now: number): boolean {
+    if (now >= this.#expiresAt) return false;
+    if (!this.#meter.refund(cost, at, Math.max(now, this.#meter.time))) return false;
+    this.#measureExpiry(this.#meter.time);
+    return true;
+  }
+
+  save(): number[] {
+    return this.#meter.save();
+  }
+
+  /** An expired meter can still hold hits that a longer window would count, or a turn given up. */
+  #readsEmpty(limit: Limit, now: number): boolean {
+    return this.#meter.time <= now && this.#meter.used(limit, now) === 0;
+  }
+
+  #until(level: number, limit: Limit, now: number, from: number): number {
+    return Math.min(from + this.#meter.until(level, limit, from), this.#expiresAt) - now;
+  }
+
+  #measureExpiry(from: number): void {
+    const wait = this.#meter.until(0, this.limit, from);
+    this.#expiresAt = wait === 0 ? 0 : from + wait;
+  }
+}

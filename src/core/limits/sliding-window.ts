@@ -1,0 +1,128 @@
+import { Cells } from "../cells.ts";
+import type { Limit } from "./limit.ts";
+import { type Meter, MOST_USED } from "./meter.ts";
+
+/** Up to this limit each millisecond has its own entry; above it, each 128th of the window does. */
+const EXACT_UP_TO = 128;
+
+/** Only debt or a changed limit fills the log. The oldest entry then joins the next. */
+const MOST_ENTRIES = 160;
+
+const LENGTH = 0;
+const TOTAL = 1;
+const timeCell = (entry: number): number => 2 + entry * 2;
+const countCell = (entry: number): number => 3 + entry * 2;
+
+/** The span of time whose hits share an entry. They all count for as long as the latest does. */
+function grain({ limit, windowMs }: Limit): number {
+  return limit <= EXACT_UP_TO ? 1 : Math.floor(windowMs / EXACT_UP_TO) + 1;
+}
+
+/** Never more than `limit` in any span of `window`: a log of (time, count), oldest first. */
+export class SlidingWindow implements Meter {
+  limit: Limit;
+  readonly #cells: Cells;
+
+  /** `saved` is pairs of the time since the entry before, and a count. */
+  constructor(limit: Limit, saved: readonly number[] = []) {
+    this.limit = limit;
+    this.#cells = new Cells(2 + Math.max(saved.length, 4));
+    let time = 0;
+    for (let index = 0; index < saved.length; index += 2) {
+      time += saved[index] as number;
+      this.#append(time, saved[index + 1] as number);
+    }
+  }
+
+  get time(): number {
+    const length = this.#cells.get(LENGTH);
+    return length === 0 ? 0 : this.#cells.get(timeCell(length - 1));
+  }
+
+  used({ windowMs }: Limit, now: number): number {
+    const cells = this.#cells;
+    let used = cells.get(TOTAL);
+    for (let entry = 0; used > 0 && cells.get(timeCell(entry)) + windowMs <= now; entry++) {
+      used -= cells.get(countCell(entry));
+    }
+    return used;
+  }
+
+  until(level: number, { windowMs }: Limit, now: number): number {
+    const cells = this.#cells;
+    let excess = cells.get(TOTAL) - level;
+    if (excess <= 0) return 0;
+    if (level === 0) return Math.max(0, this.time + windowMs - now);
+    let entry = -1;
+    while (excess > 0) excess -= cells.get(countCell(++entry));
+    return Math.max(0, cells.get(timeCell(entry)) + windowMs - now);
+  }
+
+  charge(cost: number, limit: Limit, now: number): void {
+    const cells = this.#cells;
+    this.limit = limit;
+    this.#dropUpTo(now - limit.windowMs);
+    const amount = Math.min(cost, MOST_USED - cells.get(TOTAL));
+    if (amount === 0) return;
+    const newest = cells.get(LENGTH) - 1;
+    const span = grain(limit);
+    if (newest >= 0 && cells.get(timeCell(newest)) >= now - (now % span)) {
+      cells.set(timeCell(newest), now);
+      cells.add(countCell(newest), amount);
+      cells.add(TOTAL, amount);
+      return;
+    }
+    if (newest + 1 >= MOST_ENTRIES) {
+      cells.add(countCell(1), cells.get(countCell(0)));
+      this.#remove(0, 1);
+    }
+    this.#append(now, amount);
+  }
+
+  refund(cost: number, at: number, now: number): boolean {
+    const cells = this.#cells;
+    let entry = cells.get(LENGTH);
+    if (at + this.limit.windowMs <= now || entry === 0 || at > this.time) return false;
+    while (entry > 0 && cells.get(timeCell(entry - 1)) >= at) entry--;
+    const time = cells.get(timeCell(entry));
+    if (at < time - (time % grain(this.limit))) return false;
+    const amount = Math.min(cost, cells.get(countCell(entry)));
+    cells.add(TOTAL, -amount);
+    if (cells.add(countCell(entry), -amount) === 0) this.#remove(entry, 1);
+    return true;
+  }
+
+  save(): number[] {
+    const saved: number[] = [];
+    let before = 0;
+    for (let entry = 0, length = this.#cells.get(LENGTH); entry < length; entry++) {
+      const time = this.#cells.get(timeCell(entry));
+      saved.push(time - before, this.#cells.get(countCell(entry)));
+      before = time;
+    }
+    return saved;
+  }
+
+  #append(time: number, count: number): void {
+    const entry = this.#cells.add(LENGTH, 1) - 1;
+    this.#cells.reserve(countCell(entry) + 1);
+    this.#cells.set(timeCell(entry), time);
+    this.#cells.set(countCell(entry), count);
+    this.#cells.add(TOTAL, count);
+  }
+
+  #dropUpTo(time: number): void {
+    const cells = this.#cells;
+    const length = cells.get(LENGTH);
+    let expired = 0;
+    while (expired < length && cells.get(timeCell(expired)) <= time) {
+      cells.add(TOTAL, -cells.get(countCell(expired++)));
+    }
+    if (expired > 0) this.#remove(0, expired);
+  }
+
+  #remove(first: number, count: number): void {
+    const length = this.#cells.add(LENGTH, -count) + count;
+    this.#cells.move(timeCell(first), timeCell(first + count), timeCell(length));
+  }
+}
