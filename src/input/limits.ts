@@ -1,0 +1,111 @@
+import * as v from "valibot";
+import { MOST } from "../core/bounds.ts";
+import type { Consistency } from "../core/key/commands.ts";
+import { type Algorithm, type Align, type Limit, sharesState } from "../core/limits/limit.ts";
+import { type Duration, duration, formatDuration } from "./duration.ts";
+import { fields, Misfit, refine } from "./parse.ts";
+import { amount, consistency, distinct, list, name, oneOf } from "./values.ts";
+
+/**
+ * At most `limit` per `window`.
+ *
+ * @example { limit: 100, window: "1m" }
+ */
+export interface LimitOptions {
+  limit: number;
+  window: Duration;
+  /** `"sliding-window"` by default. */
+  algorithm?: Algorithm | undefined;
+  /** What a token bucket holds; `limit` by default. */
+  burst?: number | undefined;
+  /** Where a fixed window opens; `"first-hit"` by default. */
+  align?: Align | undefined;
+  /** Finds the limit's state on a key, with `algorithm`. By default the window, such as `"1m"`. */
+  name?: string | undefined;
+}
+
+/** One limit's fields inline, or several limits. */
+export interface InlineLimitOptions extends Partial<Omit<LimitOptions, "name">> {
+  limits?: readonly LimitOptions[] | undefined;
+}
+
+/** What a call or a rule can ask for beside its limits. */
+export interface AdmissionOptions {
+  /** Ban the key for this long after a refusal. */
+  block?: Duration | undefined;
+  /** Queue for at most this long, 30 s or less, rather than be refused. */
+  wait?: Duration | undefined;
+  /** `"leased"` trades exactness for throughput on a very hot key; `"exact"` by default. */
+  consistency?: Consistency | undefined;
+}
+
+const window = duration();
+
+const variantFields = {
+  algorithm: v.optional(oneOf(["sliding-window", "token-bucket", "fixed-window"])),
+  burst: v.optional(amount),
+  align: v.optional(oneOf(["first-hit", "clock"])),
+};
+
+export const inlineLimitFields = {
+  limit: v.optional(amount),
+  window: v.optional(window),
+  ...variantFields,
+};
+
+export const admissionFields = {
+  block: v.optional(duration()),
+  wait: v.optional(duration(0, MOST.waitMs)),
+  consistency: v.optional(consistency),
+};
+
+type CheckedLimit = Omit<LimitOptions, "window"> & { window: number };
+
+function toLimit(options: CheckedLimit): Limit {
+  const { limit, window, algorithm = "sliding-window", burst, align } = options;
+  if (burst !== undefined && algorithm !== "token-bucket") {
+    throw new Misfit("burst", 'goes with algorithm "token-bucket" only');
+  }
+  if (align !== undefined && algorithm !== "fixed-window") {
+    throw new Misfit("align", 'goes with algorithm "fixed-window" only');
+  }
+  return {
+    name: options.name ?? formatDuration(window),
+    algorithm,
+    limit,
+    windowMs: window,
+    capacity: limit === 0 ? 0 : (burst ?? limit),
+    align: align ?? "first-hit",
+  };
+}
+
+const limitSchema = v.pipe(
+  fields({ limit: amount, window, ...variantFields, name: v.optional(name) }),
+  refine(toLimit),
+);
+
+export const limitsSchema: v.GenericSchema<readonly LimitOptions[], Limit[]> = v.pipe(
+  list(limitSchema, 1, MOST.limitsInCall),
+  refine(distinct<Limit>("limit", sharesState)),
+);
+
+const INLINE = ["limit", "window", "algorithm", "burst", "align", "name"] as const;
+
+/** For `refine`: the one inline limit, or else `limits`, or else `fallback`. */
+export function limitsIn<Limits>(
+  options: { [Field in keyof CheckedLimit]?: CheckedLimit[Field] | undefined } & {
+    limits?: Limits | undefined;
+  },
+  fallback?: Limits,
+): Limits | Limit[] {
+  const inline = INLINE.find((field) => options[field] !== undefined);
+  const listed = options.limits ?? (inline ? undefined : fallback);
+  if (listed !== undefined) {
+    if (inline) throw new Misfit(inline, "goes inside each of limits, or in place of limits");
+    return listed;
+  }
+  const { limit, window } = options;
+  if (limit === undefined) throw new Misfit("limit", "is required, with window, or give limits");
+  if (window === undefined) throw new Misfit("window", 'is required: a duration such as "1m"');
+  return [toLimit({ ...options, limit, window })];
+}

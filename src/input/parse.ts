@@ -1,0 +1,89 @@
+import * as v from "valibot";
+import { InputError } from "../core/errors.ts";
+
+/** A value as an error message shows it: short, on one line, and with no control characters. */
+export function show(value: unknown): string {
+  if (typeof value === "function") return "a function";
+  if (Array.isArray(value)) return "a list";
+  if (typeof value === "object" && value !== null) return "an object";
+  if (typeof value !== "string") return String(value);
+  const text = JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
+  return text.replace(/[\u007f-\u009f\u2028-\u202e]/g, "?");
+}
+
+/** A message that says what a field takes and what it got. */
+export function takes(what: string): (issue: v.BaseIssue<unknown>) => string {
+  return (issue) => `takes ${what}, not ${show(issue.input)}`;
+}
+
+/** An object with these fields and no others. */
+export function fields<const Entries extends v.ObjectEntries>(
+  entries: Entries,
+): v.StrictObjectSchema<Entries, (issue: v.StrictObjectIssue) => string> {
+  const known = Object.keys(entries).join(", ") || "none";
+  return v.strictObject(entries, (issue) => {
+    if (issue.expected === "never") return `is not a field here; the fields are ${known}`;
+    return issue.expected === "Object" ? takes("an object")(issue) : "is required";
+  });
+}
+
+/** Thrown inside `refine`: what is wrong, and with which field of the value being refined. */
+export class Misfit extends Error {
+  readonly keys: readonly (string | number)[];
+
+  constructor(keys: string | readonly (string | number)[], message: string) {
+    super(message);
+    this.keys = typeof keys === "string" ? [keys] : keys;
+  }
+}
+
+/** A step that checks fields against each other and converts them. It refuses with a `Misfit`. */
+export function refine<Input, Output>(
+  convert: (input: Input) => Output,
+): v.RawTransformAction<Input, Output> {
+  return v.rawTransform(({ dataset, addIssue, NEVER }) => {
+    try {
+      return convert(dataset.value);
+    } catch (error) {
+      if (!(error instanceof Misfit)) throw error;
+      const [first, ...rest] = error.keys.map(
+        (key): v.UnknownPathItem => ({
+          type: "unknown",
+          origin: "value",
+          input: null,
+          key,
+          value: null,
+        }),
+      );
+      addIssue({ message: error.message, path: first && [first, ...rest] });
+      return NEVER;
+    }
+  });
+}
+
+function placeOf(issue: v.BaseIssue<unknown>, root: string): string {
+  let place = root;
+  for (const { key } of issue.path ?? []) {
+    if (typeof key === "number") place += `[${key}]`;
+    else place += (place && ".") + (/^[\w-]{1,64}$/.test(String(key)) ? String(key) : show(key));
+  }
+  return place || "body";
+}
+
+const isUnknownField = (issue: v.BaseIssue<unknown>): boolean => issue.expected === "never";
+
+/**
+ * Checks input against a schema, or throws an `InputError` such as
+ * `rules[0].limits[0].window: takes a duration …`. A misspelt field is named before the one that it
+ * leaves missing.
+ */
+export function parse<Schema extends v.GenericSchema>(
+  schema: Schema,
+  input: unknown,
+  root = "",
+): v.InferOutput<Schema> {
+  const result = v.safeParse(schema, input, { abortPipeEarly: true });
+  if (result.success) return result.output;
+  const issue = result.issues.find(isUnknownField) ?? result.issues[0];
+  throw new InputError(`${placeOf(issue, root)}: ${issue.message}`);
+}
