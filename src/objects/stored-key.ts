@@ -1,0 +1,94 @@
+import { MINUTE } from "../core/bounds.ts";
+import { loadState, type SavedState, saveState } from "../core/key/saved-state.ts";
+import type { KeyState } from "../core/key/state.ts";
+import { CleanupAlarm } from "./cleanup-alarm.ts";
+import { Listing, type SavedListing } from "./listing.ts";
+import { type Allowance, assumeSpent, WriteAhead } from "./write-ahead.ts";
+
+/** The object's one row, as JSON. */
+export interface StoredRecord extends SavedState {
+  ahead?: Allowance | undefined;
+  listing?: SavedListing | undefined;
+}
+
+const ROW = "state";
+
+/** A key that lives this long checks that the index has it. */
+const CONFIRM_LISTING_MS = 5 * MINUTE;
+
+/** The exact state is written this long after an allowance runs out, well before hibernation. */
+const COOLING_MS = 100;
+
+/** A key's state and the storage behind it. Making one only reads. */
+export class StoredKey {
+  readonly state: KeyState;
+  readonly listing: Listing;
+  readonly #storage: DurableObjectStorage;
+  readonly #alarm: CleanupAlarm;
+  readonly #ahead = new WriteAhead();
+  #cooling: ReturnType<typeof setTimeout> | undefined;
+  #stored: boolean;
+
+  constructor(storage: DurableObjectStorage, now: number) {
+    const text = storage.kv.get<string>(ROW);
+    const record = text === undefined ? undefined : (JSON.parse(text) as StoredRecord);
+    this.#storage = storage;
+    this.#stored = record !== undefined;
+    this.state = loadState(record);
+    this.listing = new Listing(record?.listing);
+    if (record?.ahead) assumeSpent(this.state, record.ahead, now);
+    this.#alarm = new CleanupAlarm(storage, record && this.#dueAt(now));
+  }
+
+  get stored(): boolean {
+    return this.#stored;
+  }
+
+  /** Makes storage account for the state's changes; with `always`, by a write. */
+  commit(now: number, always: boolean): void {
+    if (this.#ahead.covers(this.state, now) && !always) return;
+    const ahead = this.#ahead.renew(this.state);
+    this.#write(ahead);
+    if (ahead) this.#cooling = setTimeout(() => this.writeExact(), ahead.until - now + COOLING_MS);
+    this.#alarm.ensure(this.#dueAt(now), now);
+  }
+
+  writeExact(): void {
+    this.#ahead.close(this.state);
+    this.#write(undefined);
+  }
+
+  /** The alarm has rung and there is more to do; it rings again no sooner than `backoffMs`. */
+  lookAgain(now: number, backoffMs: number = now - this.state.createdAt): void {
+    this.#alarm.again(this.#dueAt(now), backoffMs, now);
+  }
+
+  /** Frees the object. The state must have expired. */
+  erase(): void {
+    this.abandon();
+    this.#ahead.close(this.state);
+    this.#stored = false;
+    this.#alarm.cleared();
+    void this.#storage.deleteAll();
+  }
+
+  /** Stops this copy from writing again by itself. */
+  abandon(): void {
+    if (this.#cooling !== undefined) clearTimeout(this.#cooling);
+    this.#cooling = undefined;
+  }
+
+  #write(ahead: Allowance | undefined): void {
+    this.abandon();
+    const record: StoredRecord = saveState(this.state);
+    record.ahead = ahead;
+    record.listing = this.listing.saved;
+    this.#storage.kv.put(ROW, JSON.stringify(record));
+    this.#stored = true;
+  }
+
+  #dueAt(now: number): number {
+    const { expiresAt } = this.state;
+    return this.listing.unconfirmed ? Math.min(expiresAt, now + CONFIRM_LISTING_MS) : expiresAt;
+  }
+}

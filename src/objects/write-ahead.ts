@@ -1,0 +1,86 @@
+import { SECOND } from "../core/bounds.ts";
+import type { KeyState } from "../core/key/state.ts";
+
+/** Stored beside the exact state: up to `amounts[i]` more may be charged to limit i before `until`. */
+export interface Allowance {
+  readonly until: number;
+  readonly amounts: readonly number[];
+}
+
+const LIFE_MS = SECOND;
+
+/** A crash loses the unspent allowance, so it is at most this part of the limit. */
+const SHARE = 100;
+
+/**
+ * A key is hot after this many writes, each this soon after the last. A hot key's object stays awake
+ * for its cooling timer, and a second awake costs as much as 1.6 rows, so slower keys write through.
+ */
+const HOT_AFTER_WRITES = 3;
+const HOT_GAP_MS = 250;
+
+/** The next allowance is this many times what was charged under the last. */
+const GROWTH = 4;
+const LEAST_AMOUNT = 16;
+
+/** Charges a stored allowance in full, as late as it could have been spent. */
+export function assumeSpent(state: KeyState, { until, amounts }: Allowance, now: number): void {
+  const at = Math.max(state.updatedAt, Math.min(now, until));
+  for (const [index, gauge] of state.gauges.entries()) {
+    const amount = amounts[index] ?? 0;
+    if (amount > 0) gauge.charge(amount, gauge.limit, at);
+  }
+  state.updatedAt = at;
+}
+
+/** Decides which of a hot key's admissions storage already accounts for. */
+export class WriteAhead {
+  #allowance: Allowance | undefined;
+  /** The state's `shape`, and each gauge's `charged`, at the last write. */
+  #shape = -1;
+  #charged: number[] = [];
+  #quickWrites = 0;
+  #changedAt = 0;
+
+  /** Whether the state's latest changes fit in the stored allowance. */
+  covers(state: KeyState, now: number): boolean {
+    this.#quickWrites = now - this.#changedAt <= HOT_GAP_MS ? this.#quickWrites + 1 : 0;
+    this.#changedAt = now;
+    const allowance = this.#allowance;
+    return (
+      allowance !== undefined &&
+      state.updatedAt <= allowance.until &&
+      state.shape === this.#shape &&
+      state.gauges.every(
+        (gauge, i) => gauge.charged - (this.#charged[i] ?? 0) <= (allowance.amounts[i] ?? 0),
+      )
+    );
+  }
+
+  /** The allowance to store with the state that is about to be written, if the key is hot. */
+  renew(state: KeyState): Allowance | undefined {
+    const hot = this.#quickWrites >= HOT_AFTER_WRITES && state.shape === this.#shape;
+    const amounts = state.gauges.map((gauge, i) => {
+      const { charged, limit } = gauge;
+      const demand = hot ? charged - (this.#charged[i] ?? 0) : 0;
+      const share = Math.floor(Math.min(limit.limit, limit.capacity) / SHARE);
+      const most = Math.max(
+        0,
+        Math.min(share, limit.capacity - gauge.used(limit, state.updatedAt)),
+      );
+      return demand === 0 ? 0 : Math.min(most, Math.max(LEAST_AMOUNT, demand * GROWTH));
+    });
+    this.close(state);
+    if (amounts.some((amount) => amount > 0)) {
+      this.#allowance = { until: state.updatedAt + LIFE_MS, amounts };
+    }
+    return this.#allowance;
+  }
+
+  /** The exact state is about to be written, with no allowance. */
+  close(state: KeyState): void {
+    this.#allowance = undefined;
+    this.#shape = state.shape;
+    this.#charged = state.gauges.map((gauge) => gauge.charged);
+  }
+}

@@ -1,0 +1,154 @@
+import { type Address, nameOf } from "../../core/address.ts";
+import { SECOND } from "../../core/bounds.ts";
+import { UnavailableError } from "../../core/errors.ts";
+import type {
+  BulkheadGrant,
+  Command,
+  LimitArguments,
+  Op,
+  Result,
+} from "../../core/key/commands.ts";
+import type { Decision } from "../../core/limits/decision.ts";
+import type { EdgeweirBucket } from "../../objects/bucket.ts";
+import type { IndexBinding } from "../../objects/index-shards.ts";
+import { withDeadline } from "../../runtime/time.ts";
+import { waitUntil } from "../../runtime/workers.ts";
+import type { Store } from "../store.ts";
+import { type FastPaths, fastPathsOf, feedOf } from "./isolate.ts";
+import type { Call } from "./lanes.ts";
+import type { Payer } from "./leases.ts";
+
+export type BucketBinding = DurableObjectNamespace<EdgeweirBucket>;
+
+export interface DurableStoreSettings {
+  readonly timeoutMs?: number | undefined;
+  /** Without it, keys are not listed. */
+  readonly index?: IndexBinding | undefined;
+  readonly locationHint?: DurableObjectLocationHint | undefined;
+}
+
+/** After these, what the isolate knew of the key no longer holds. */
+const ADMIN_CHANGES: ReadonlySet<Op> = new Set([
+  "delete",
+  "override",
+  "clear-override",
+  "block",
+  "unblock",
+]);
+
+/** Keys in Durable Objects, behind the isolate's fast paths: known refusals, leases and batching. */
+export class DurableStore implements Store {
+  readonly #binding: BucketBinding;
+  readonly #settings: DurableStoreSettings;
+  readonly #timeoutMs: number;
+  readonly #fast: FastPaths;
+
+  constructor(binding: BucketBinding, settings: DurableStoreSettings = {}) {
+    this.#binding = binding;
+    this.#settings = settings;
+    this.#timeoutMs = settings.timeoutMs ?? SECOND;
+    this.#fast = fastPathsOf(binding);
+  }
+
+  run<O extends Op>(
+    address: Address,
+    command: { readonly op: O } & Command<O>,
+  ): Promise<Result<O>> {
+    return this.#run(address, nameOf(address), command as Command) as Promise<Result<O>>;
+  }
+
+  knownRefusal(address: Address, check: LimitArguments): Decision | undefined {
+    return this.#fast.refusals.find(nameOf(address), check, Date.now());
+  }
+
+  #run(address: Address, name: string, command: Command): Promise<Result> {
+    if (command.op === "limit") return this.#limit(address, name, command);
+    if (command.op === "bulkhead-acquire") return this.#acquire(address, name, command);
+    const sent = this.#send(address, name, command);
+    const byAdmin = ADMIN_CHANGES.has(command.op);
+    if (!byAdmin && command.op !== "refund" && command.op !== "charge") return sent;
+    return sent.finally(() => {
+      this.#fast.refusals.forget(name);
+      if (byAdmin) this.#fast.leases.end(name);
+    });
+  }
+
+  async #limit(address: Address, name: string, command: Command<"limit">): Promise<Decision> {
+    const { refusals, leases } = this.#fast;
+    const now = Date.now();
+    const leased = command.consistency === "leased";
+    const known =
+      (leased ? leases.spend(name, command, now) : undefined) ?? refusals.find(name, command, now);
+    if (known) return known;
+    const asked = { at: now, moment: refusals.moment() };
+    const bought = leased ? leases.buy(name, command, this.#payer(address, name), now) : undefined;
+    const decision = await (bought ?? this.#send(address, name, command, now));
+    refusals.hear(name, command, decision, asked);
+    return decision;
+  }
+
+  #payer(address: Address, name: string): Payer {
+    return {
+      lease: (command) => this.#send(address, name, command),
+      refund: (command) => this.#run(address, name, command),
+    };
+  }
+
+  /** Takes a permit or a place in the queue like any command, then waits in a call of its own. */
+  async #acquire(
+    address: Address,
+    name: string,
+    command: Command<"bulkhead-acquire">,
+  ): Promise<BulkheadGrant> {
+    const { permit, policy } = command;
+    try {
+      const grant = await this.#send(address, name, command);
+      if (!grant.waiting) return grant;
+      return await withDeadline("the key's object", policy.maxWaitMs + this.#timeoutMs, () =>
+        this.#stub(name).claim({ op: "bulkhead-claim", permit, policy }),
+      );
+    } catch (error) {
+      if (error instanceof UnavailableError) {
+        // The object may have granted it all the same. If this fails too, the permit expires.
+        const release = { op: "bulkhead-release", permit, outcome: "ignore" } as const;
+        waitUntil(this.#send(address, name, release).catch(() => {}));
+      }
+      throw error;
+    }
+  }
+
+  #send<O extends Op>(
+    address: Address,
+    name: string,
+    command: { readonly op: O } & Command<O>,
+    now: number = Date.now(),
+  ): Promise<Result<O>> {
+    const { index } = this.#settings;
+    const call: Call = async (commands, listed) => {
+      const reply = await this.#stub(name).run(commands, listed);
+      if (reply.index && index) feedOf(index).add(address, reply.index, Date.now());
+      return reply.results;
+    };
+    const errand = {
+      command: command as Command,
+      listed: index !== undefined,
+      timeoutMs: this.#timeoutMs,
+      call,
+    };
+    return this.#fast.lanes.send(name, errand, now) as Promise<Result<O>>;
+  }
+
+  /** A fresh stub for each call: one that has thrown may stay broken. */
+  #stub(name: string): Pick<Promised<EdgeweirBucket>, "run" | "claim"> {
+    const { locationHint } = this.#settings;
+    const stub = this.#binding.getByName(name, locationHint && { locationHint });
+    return stub as unknown as Promised<EdgeweirBucket>;
+  }
+}
+
+/** An object's methods as its stub has them. The runtime's own mapping of these types is too deep. */
+type Promised<T> = {
+  [K in keyof T]: T[K] extends (...args: infer A) => infer R
+    ? (...args: A) => Promise<Awaited<R>>
+    : never;
+};

@@ -1,0 +1,82 @@
+import { BoundedMap } from "../../core/bounded-map.ts";
+import type { LimitArguments } from "../../core/key/commands.ts";
+import { aged, type Decision } from "../../core/limits/decision.ts";
+import { sameLimits } from "../../core/limits/limit.ts";
+import { TRUST_MS } from "../trust.ts";
+
+interface Refusal {
+  readonly check: LimitArguments;
+  readonly decision: Decision;
+  readonly heardAt: number;
+  readonly until: number;
+}
+
+interface Entry {
+  readonly refusals: readonly Refusal[];
+  /** Refusals that were asked for before this `moment` may predate a change made here. */
+  readonly changedAt: number;
+}
+
+/** Checks of one key that differ in cost or limits. */
+const MOST_PER_KEY = 4;
+const MOST_BYTES = 3_000_000;
+
+function weigh({ refusals }: Entry, name: string): number {
+  let bytes = 200 + name.length * 2;
+  for (const { decision } of refusals) bytes += 400 + decision.limits.length * 450;
+  return bytes;
+}
+
+function sameCheck(a: LimitArguments, b: LimitArguments): boolean {
+  return (
+    a.cost === b.cost &&
+    a.blockMs === b.blockMs &&
+    a.waitMs === b.waitMs &&
+    sameLimits(a.limits, b.limits)
+  );
+}
+
+/** Refusals that this isolate has heard, which it repeats until their retry time, briefly. */
+export class KnownRefusals {
+  readonly #entries = new BoundedMap<Entry>(MOST_BYTES, weigh);
+  #moment = 0;
+
+  /** Orders questions and changes, which the clock is too coarse for. */
+  moment(): number {
+    return ++this.#moment;
+  }
+
+  find(name: string, check: LimitArguments, now: number): Decision | undefined {
+    const refusal = this.#entries.get(name)?.refusals.find((each) => sameCheck(each.check, check));
+    if (refusal === undefined || now >= refusal.until) return undefined;
+    return aged(refusal.decision, Math.max(0, now - refusal.heardAt));
+  }
+
+  /** Takes in the object's answer to a check that was sent at `asked`. */
+  hear(
+    name: string,
+    check: LimitArguments,
+    decision: Decision,
+    asked: { readonly at: number; readonly moment: number },
+  ): void {
+    const entry = this.#entries.get(name);
+    const startedBan = check.blockMs !== undefined && decision.reason === "limited";
+    if (decision.allowed || startedBan) {
+      // The key has changed, so the figures in its known refusals no longer hold.
+      if (entry?.refusals.length) this.forget(name);
+      return;
+    }
+    if (entry !== undefined && entry.changedAt > asked.moment) return;
+    // Counted from when it was asked, so it is never repeated past the true retry time.
+    const holdsMs = (decision.retryAfterMs ?? Number.POSITIVE_INFINITY) - (check.waitMs ?? 0);
+    const until = asked.at + Math.min(TRUST_MS, holdsMs);
+    const refusal = { check, decision: aged(decision, 0), heardAt: Date.now(), until };
+    const others = entry?.refusals.filter((each) => !sameCheck(each.check, check)) ?? [];
+    const refusals = [refusal, ...others.slice(0, MOST_PER_KEY - 1)];
+    this.#entries.set(name, { refusals, changedAt: entry?.changedAt ?? 0 });
+  }
+
+  forget(name: string): void {
+    this.#entries.set(name, { refusals: [], changedAt: this.moment() });
+  }
+}

@@ -1,0 +1,93 @@
+import type { Address } from "../core/address.ts";
+import { SECOND } from "../core/bounds.ts";
+import { UnavailableError } from "../core/errors.ts";
+import type { Command, Op, Result } from "../core/key/commands.ts";
+import { execute } from "../core/key/execute.ts";
+import { KeyState } from "../core/key/state.ts";
+import { decisionOf } from "../core/limits/decision.ts";
+import { freshStatus } from "../core/limits/gauge.ts";
+import { warn } from "../runtime/log.ts";
+import { createMemoryStore } from "./memory.ts";
+import type { Store } from "./store.ts";
+
+/** What decides when a key's object can't be reached: this isolate's own count, yes, or no. */
+export type OnFailure = "local" | "allow" | "deny";
+
+const LOCAL_BYTES = 4_000_000;
+const DENIED_FOR_MS = SECOND;
+
+/** Counters and admin commands have no honest answer without the object, so they fail. */
+const DEGRADES = /^(limit|peek|charge|refund|breaker-(acquire|report|sync)|bulkhead-.*)$/;
+
+let local: Store | undefined;
+
+/** Answers as a key that has never been used would. */
+function allow(command: Command): Result {
+  return execute(new KeyState(), command, Date.now());
+}
+
+function deny(command: Command): Result {
+  const wait = { resetMs: DENIED_FOR_MS, refillMs: DENIED_FOR_MS, retryAfterMs: DENIED_FOR_MS };
+  const open = {
+    state: "open",
+    retryAfterMs: DENIED_FOR_MS,
+    generation: 0,
+    changed: false,
+  } as const;
+  switch (command.op) {
+    case "limit":
+    case "peek":
+    case "charge":
+    case "refund": {
+      const limits = command.limits.map((limit) => ({
+        ...freshStatus(limit, 0),
+        remaining: 0,
+        ...wait,
+      }));
+      return decisionOf("limited", limits, Date.now());
+    }
+    case "breaker-sync":
+      return open;
+    case "breaker-acquire":
+      return { ...open, allowed: false, ticket: null };
+    case "bulkhead-acquire":
+      return { allowed: false, permit: null, active: 0, queued: 0, maxConcurrent: 0 };
+    default:
+      return allow(command);
+  }
+}
+
+/** A store that needs no object, and marks every answer `degraded`. */
+export function fallbackStore(onFailure: OnFailure): Store {
+  return {
+    async run<O extends Op>(address: Address, command: { readonly op: O } & Command<O>) {
+      let result: Result;
+      if (onFailure === "local") {
+        local ??= createMemoryStore({ maxBytes: LOCAL_BYTES });
+        result = await local.run<O>(address, command);
+      } else {
+        result = (onFailure === "allow" ? allow : deny)(command as Command);
+      }
+      return { ...result, degraded: true } as Result<O>;
+    },
+  };
+}
+
+/** The store, with `onFailure` deciding whenever it is unavailable. */
+export function withFallback(store: Store, onFailure: OnFailure): Store {
+  const fallback = fallbackStore(onFailure);
+  return {
+    fallback,
+    knownRefusal: (address, check) => store.knownRefusal?.(address, check),
+    run: <O extends Op>(address: Address, command: { readonly op: O } & Command<O>) =>
+      store.run<O>(address, command).catch((error: unknown) => {
+        if (!(error instanceof UnavailableError && DEGRADES.test(command.op))) throw error;
+        warn("degraded", error, {
+          tenant: address.tenant,
+          namespace: address.namespace,
+          onFailure,
+        });
+        return fallback.run<O>(address, command);
+      }),
+  };
+}
