@@ -1,0 +1,33 @@
+import type { StoreSettings } from "../input/store-options.ts";
+import { perObject } from "../runtime/per-object.ts";
+import { recorderFromEnv } from "../stats/recorder.ts";
+import { storeFromEnv } from "../store/durable/from-env.ts";
+import { withFallback } from "../store/fallback.ts";
+import type { Store } from "../store/store.ts";
+import type { Backend } from "./admission.ts";
+
+export interface GatewayBackend extends Backend {
+  /** For origins' breakers and bulkheads. */
+  readonly store: Store;
+}
+
+const NO_ENV = {};
+
+/** Gives the stores on a Worker's bindings, or on `custom`, with `onFailure` behind them. */
+export function backendsFor(
+  settings: StoreSettings,
+  custom?: Store,
+): (env: unknown) => GatewayBackend {
+  const backendOf = perObject((env: object): GatewayBackend => {
+    const open = (index: boolean): Store =>
+      withFallback(custom ?? storeFromEnv(env, { ...settings, index }), settings.onFailure);
+    const store = open(settings.index);
+    const unlisted = open(false);
+    return {
+      store,
+      storeOf: (rule) => (rule.index ? store : unlisted),
+      observer: recorderFromEnv(env, settings),
+    };
+  });
+  return (env) => backendOf(env ?? NO_ENV);
+}

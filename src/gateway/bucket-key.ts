@@ -1,0 +1,87 @@
+import { fitsKey } from "../input/values.ts";
+import { sha256 } from "../runtime/digest.ts";
+import { warn } from "../runtime/log.ts";
+import { HttpError } from "../runtime/problem.ts";
+import { type KeyPart, readPart } from "./key-parts.ts";
+import type { KeyFunction, Rule } from "./rule.ts";
+import type { Visit } from "./visit.ts";
+
+// How parts make a key. Keys name objects, so this is part of the stored format.
+//
+//   ann                    one part, as it is
+//   192.0.2.1|ann          several, joined by |
+//   #9f86d0…               a hashed part, or a whole key that was too long: SHA-256
+//   @ip:192.0.2.1          an absent part, replaced by the address
+//   @all                   no parts
+//   @preflight|192.0.2.1   the CORS preflights of a key
+//
+// A part's own leading @, # or % is percent-encoded; among several, so is every | and %.
+
+const encode = (character: string): string => encodeURIComponent(character);
+
+function escapePart(value: string, alone: boolean): string {
+  return value.toWellFormed().replace(alone ? /^[@#%]/ : /^[@#]|[|%]/g, encode);
+}
+
+/** The stand-in for an absent part; `undefined` if the rule is to be skipped. */
+function absent(rule: Rule, visit: Visit, what: string, preflight: boolean): string | undefined {
+  // A preflight carries no credentials and no body.
+  if (rule.missing === "ip" || preflight) return `@ip:${visit.client.key}`;
+  if (rule.missing === "skip") return undefined;
+  throw new HttpError(400, `${what}: is required, once`);
+}
+
+async function fromFunction(
+  key: KeyFunction,
+  rule: Rule,
+  visit: Visit,
+): Promise<string | undefined> {
+  try {
+    const value = (await key(visit.request, visit.context)) ?? "";
+    if (typeof value === "object") throw new TypeError("a key function must return text");
+    return String(value);
+  } catch (error) {
+    warn("key-function-failed", error, { rule: rule.name });
+    return undefined;
+  }
+}
+
+async function fromParts(
+  parts: readonly KeyPart[],
+  rule: Rule,
+  visit: Visit,
+  preflight: boolean,
+): Promise<string | undefined> {
+  const pieces: string[] = [];
+  for (const part of parts) {
+    let value = await readPart(part, visit, rule.match);
+    if (part.lowercase) value = value?.trim().toLowerCase();
+    let piece: string | undefined;
+    if (!value)
+      piece = absent(rule, visit, part.name ? `${part.kind}:${part.name}` : part.kind, preflight);
+    else piece = part.hash ? `#${await sha256(value)}` : escapePart(value, parts.length === 1);
+    if (piece === undefined) return undefined;
+    pieces.push(piece);
+  }
+  return pieces.join("|") || "@all";
+}
+
+/** The key of the rule's bucket for this visit; `undefined` if the rule is to be skipped. */
+export async function bucketKey(
+  rule: Rule,
+  visit: Visit,
+  preflight: boolean,
+): Promise<string | undefined> {
+  let key: string | undefined;
+  if (typeof rule.key === "function") {
+    const value = await fromFunction(rule.key, rule, visit);
+    key = value
+      ? escapePart(value, true)
+      : absent(rule, visit, `the key of ${rule.name}`, preflight);
+  } else {
+    key = await fromParts(rule.key, rule, visit, preflight);
+  }
+  if (key === undefined) return undefined;
+  if (preflight) key = `@preflight|${key}`;
+  return fitsKey(key) ? key : `#${await sha256(key)}`;
+}

@@ -1,0 +1,33 @@
+import type { Context } from "hono";
+import { backendsFor } from "./backend.ts";
+import { Guard } from "./guard.ts";
+import { matches } from "./match.ts";
+import { createOrigin, type OriginSettings } from "./origin.ts";
+import { refusal, refuse } from "./refusal.ts";
+import type { Rule } from "./rule.ts";
+import type { GuardSettings } from "./settings.ts";
+import { LiveVisit } from "./visit.ts";
+
+export interface GatewaySettings extends GuardSettings {
+  readonly rules: readonly Rule[];
+  readonly origins: readonly OriginSettings[];
+}
+
+/** The handler for gateway traffic: the deny list, the first origin that matches, the rules. */
+export function createGateway(settings: GatewaySettings): (c: Context) => Promise<Response> {
+  const guard = new Guard(settings.rules, settings);
+  const origins = settings.origins.map((origin) => createOrigin(origin, settings));
+  const backendOf = backendsFor(settings);
+
+  return async (c) => {
+    const visit = new LiveVisit(c, settings.clientIp);
+    const denial = guard.denial(visit);
+    if (denial) return denial;
+    for (const origin of origins) {
+      if (origin.match && !(await matches(origin.match, visit, false))) continue;
+      const backend = backendOf(c.env);
+      return guard.run(visit, backend, () => origin.send(visit, backend));
+    }
+    return refuse(refusal(404, "No origin serves this request."), visit, settings.errors);
+  };
+}

@@ -1,0 +1,133 @@
+import * as v from "valibot";
+import { fields, Misfit, refine, show, takes } from "../input/parse.ts";
+import { boolean } from "../input/values.ts";
+import { headerName, type Match, paramOf } from "./match.ts";
+import type { Visit } from "./visit.ts";
+
+const PLAIN = ["ip", "method", "host", "path", "country", "asn"] as const;
+const NAMED = ["header", "cookie", "query", "param", "json", "form"] as const;
+
+export type KeySource = (typeof PLAIN)[number] | `${(typeof NAMED)[number]}:${string}`;
+
+export type KeyPartOptions =
+  | KeySource
+  | {
+      from: KeySource;
+      /** Also trims it. */
+      lowercase?: boolean | undefined;
+      /** Use its SHA-256, to keep a secret out of object names and the admin API. */
+      hash?: boolean | undefined;
+    };
+
+export interface KeyPart {
+  readonly kind: (typeof PLAIN)[number] | (typeof NAMED)[number];
+  /** What follows the colon. */
+  readonly name: string;
+  readonly lowercase: boolean;
+  readonly hash: boolean;
+}
+
+const SECRET_HEADERS = ["authorization", "proxy-authorization", "cookie"];
+const SOURCES = [...PLAIN, ...NAMED.map((kind) => `${kind}:NAME`)].join(", ");
+
+function toPart(from: string): KeyPart {
+  const [, prefix, written = ""] = /^([a-z]+)(?::(.+))?$/s.exec(from) ?? [];
+  const kind = (written ? NAMED : PLAIN).find((each) => each === prefix);
+  if (kind === undefined || (kind === "header" && !v.is(headerName, written))) {
+    throw new Misfit([], `takes one of ${SOURCES}, not ${show(from)}`);
+  }
+  const name = kind === "header" ? written.toLowerCase() : written;
+  const hash = kind === "cookie" || (kind === "header" && SECRET_HEADERS.includes(name));
+  return { kind, name, lowercase: false, hash };
+}
+
+const source = v.pipe(v.string(takes(`one of ${SOURCES}`)), refine(toPart));
+
+const detailed = v.pipe(
+  fields({ from: source, lowercase: v.optional(boolean, false), hash: v.optional(boolean, false) }),
+  v.transform(({ from, lowercase, hash }) => ({ ...from, lowercase, hash: hash || from.hash })),
+);
+
+export const keyPartSchema = v.lazy((input) =>
+  typeof input === "object" ? detailed : source,
+) as v.GenericSchema<KeyPartOptions, KeyPart>;
+
+/** Origins disagree on which of two values counts, so a name with two is taken as absent. */
+function sole(values: readonly unknown[]): string | undefined {
+  const [first] = values;
+  return typeof first === "string" && values.every((each) => each === first) ? first : undefined;
+}
+
+function cookie(visit: Visit, name: string): string | undefined {
+  const values: string[] = [];
+  for (const pair of visit.header("cookie")?.split(";") ?? []) {
+    const equals = pair.indexOf("=");
+    if (equals < 0 || pair.slice(0, equals).trim() !== name) continue;
+    // Origins unquote and decode a cookie, so its spellings must not be separate buckets.
+    const value = pair
+      .slice(equals + 1)
+      .trim()
+      .replace(/^"(.*)"$/, "$1");
+    values.push(
+      new URLSearchParams(`v=${value.replace(/[&+]/g, encodeURIComponent)}`).get("v") ?? "",
+    );
+  }
+  return sole(values);
+}
+
+async function jsonField(visit: Visit, path: string): Promise<string | undefined> {
+  const text = new TextDecoder().decode(await visit.body());
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+  for (const name of path.split(".")) {
+    const holds = typeof value === "object" && value !== null && Object.hasOwn(value, name);
+    value = holds ? (value as Record<string, unknown>)[name] : undefined;
+  }
+  return value === undefined || typeof value === "object" ? undefined : String(value);
+}
+
+async function formField(visit: Visit, name: string): Promise<string | undefined> {
+  const body = await visit.body();
+  const type = visit.header("content-type") ?? "";
+  if (!/^multipart\/form-data/i.test(type)) {
+    return sole(new URLSearchParams(new TextDecoder().decode(body)).getAll(name));
+  }
+  const form = new Response(body, { headers: { "content-type": type } }).formData();
+  return form.then((entries) => sole(entries.getAll(name))).catch(() => undefined);
+}
+
+/** The part's value in this visit, or `undefined` if it is absent. */
+export function readPart(
+  { kind, name }: KeyPart,
+  visit: Visit,
+  match: Match | undefined,
+): string | undefined | Promise<string | undefined> {
+  switch (kind) {
+    case "ip":
+      return visit.client.key;
+    case "method":
+      return visit.method === "HEAD" ? "GET" : visit.method;
+    case "path":
+      return visit.paths[0].toLowerCase();
+    case "host":
+    case "country":
+    case "asn":
+      return visit[kind];
+    case "header":
+      return visit.header(name);
+    case "cookie":
+      return cookie(visit, name);
+    case "query":
+      return sole(visit.query.getAll(name));
+    case "param":
+      return paramOf(match, visit, name) ?? visit.context.hono?.req.param(name);
+    case "json":
+      return jsonField(visit, name);
+    case "form":
+      return formField(visit, name);
+  }
+}

@@ -1,0 +1,75 @@
+import { type LimitStatus, tightest } from "../core/limits/decision.ts";
+import type { Ruling } from "./admission.ts";
+
+export type HeaderStyle = "ietf" | "legacy" | "both" | "none";
+
+export const seconds = (ms: number): number => Math.ceil(ms / 1000);
+
+/** A limit is named after its rule, or `rule/limit` where the rule has several. */
+export function policyName({ plan, decision }: Ruling, status: LimitStatus): string {
+  return decision.limits.length > 1 ? `${plan.rule.name}/${status.name}` : plan.rule.name;
+}
+
+function statusesOf({ plan, decision, refunded }: Ruling): LimitStatus[] {
+  if (plan.rule.shadow) return [];
+  if (!refunded) return decision.limits;
+  const { cost } = plan.command;
+  return decision.limits.map((status) => ({ ...status, remaining: status.remaining + cost }));
+}
+
+/** The one place that spells the IETF draft's parameters. Names need no escaping: they are checked. */
+function addIetf(headers: Record<string, string>, rulings: readonly Ruling[]): void {
+  let policies = "";
+  let states = "";
+  for (const ruling of rulings) {
+    for (const status of statusesOf(ruling)) {
+      const item = `${policies && ", "}"${policyName(ruling, status)}"`;
+      policies += `${item};q=${status.limit};w=${seconds(status.windowMs)}`;
+      states += `${item};r=${status.remaining};t=${seconds(status.refillMs)}`;
+    }
+  }
+  if (policies === "") return;
+  headers["RateLimit-Policy"] = policies;
+  headers.RateLimit = states;
+}
+
+function addLegacy(headers: Record<string, string>, rulings: readonly Ruling[]): void {
+  const statuses = rulings.flatMap(statusesOf);
+  if (statuses.length === 0) return;
+  const { limit, remaining, resetMs } = tightest(statuses);
+  headers["X-RateLimit-Limit"] = String(limit);
+  headers["X-RateLimit-Remaining"] = String(remaining);
+  headers["X-RateLimit-Reset"] = String(seconds(Date.now() + resetMs));
+}
+
+/** The headers that tell a client where it stands. Shadow rules don't show. */
+export function limitHeaders(
+  rulings: readonly Ruling[],
+  style: HeaderStyle,
+): Record<string, string> {
+  const headers: Record<string, string> = {};
+  if (style === "ietf" || style === "both") addIetf(headers, rulings);
+  if (style === "legacy" || style === "both") addLegacy(headers, rulings);
+  if (style !== "none" && rulings.some(({ decision }) => decision.degraded)) {
+    headers["Edgeweir-Degraded"] = "true";
+  }
+  return headers;
+}
+
+/** The response with these headers too. Lists are appended to its own; the legacy ones replace. */
+export function withHeaders(response: Response, headers: Record<string, string>): Response {
+  let copy = response;
+  for (const name in headers) {
+    // A fetched response's headers are immutable. A copy keeps its body, encoding and WebSocket.
+    if (copy === response) copy = new Response(response.body, response);
+    const isList = name.startsWith("RateLimit") || name === "Vary" || name.endsWith("-Headers");
+    copy.headers[isList ? "append" : "set"](name, headers[name] as string);
+  }
+  return copy;
+}
+
+/** Lets a page's script read these headers, on a response that it may read. */
+export function expose(headers: Record<string, string>): void {
+  const names = Object.keys(headers).join(", ");
+  if (names) headers["Access-Control-Expose-Headers"] = names;
+}

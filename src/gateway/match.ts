@@ -1,0 +1,114 @@
+import * as v from "valibot";
+import { fields, refine, takes } from "../input/parse.ts";
+import { list, orCallback, text } from "../input/values.ts";
+import { warn } from "../runtime/log.ts";
+import { toPathPattern } from "./paths.ts";
+import type { RuleFunction, Visit } from "./visit.ts";
+
+/** Every field that is given must match; within a field, any one item. */
+export interface MatchFields {
+  /** `"api.example.com"`, or `"*.example.com"` for every host below it. */
+  hosts?: readonly string[] | undefined;
+  /** `"GET"` also matches HEAD. */
+  methods?: readonly string[] | undefined;
+  /** `"/login"`, `"/users/:id"`, `"/api/*"`. Case, repeated slashes and encoding are ignored. */
+  paths?: readonly string[] | undefined;
+  /** A value, any of several, `true` for present or `false` for absent. */
+  headers?: Readonly<Record<string, string | readonly string[] | boolean>> | undefined;
+  /** Two-letter codes. */
+  countries?: readonly string[] | undefined;
+}
+
+export type MatchOptions = MatchFields | RuleFunction<boolean>;
+
+function token(
+  pattern: RegExp,
+  what: string,
+  fold: "toLowerCase" | "toUpperCase",
+): v.GenericSchema<string> {
+  const message = takes(what);
+  return v.pipe(
+    v.string(message),
+    v.regex(pattern, message),
+    v.transform((value) => value[fold]()),
+  );
+}
+
+export const headerName = token(/^[\w!#$%&'*+.^`|~-]+$/, "a header's name", "toLowerCase");
+
+export const hostsSchema = list(
+  token(
+    /^(\*|(\*\.)?[\w-]+(\.[\w-]+)*|\[[0-9a-f:]+\])$/i,
+    'a host such as "api.example.com" or "*.example.com", with no scheme or port',
+    "toLowerCase",
+  ),
+  1,
+);
+
+const headerValue = v.union(
+  [v.string(), v.boolean(), v.array(v.string())],
+  takes("a value, a list of values, true or false"),
+);
+
+const matchFields = fields({
+  hosts: v.optional(hostsSchema),
+  methods: v.optional(list(token(/^[a-z-]+$/i, 'a method such as "POST"', "toUpperCase"), 1)),
+  paths: v.optional(list(v.pipe(text, refine(toPathPattern)), 1)),
+  headers: v.optional(v.record(headerName, headerValue, takes("an object of header names"))),
+  countries: v.optional(list(token(/^[a-z][a-z0-9]$/i, 'a code such as "DE"', "toUpperCase"), 1)),
+});
+
+export const matchSchema = orCallback<RuleFunction<boolean>, typeof matchFields>(matchFields);
+
+export type Match = v.InferOutput<typeof matchSchema>;
+type Conditions = v.InferOutput<typeof matchFields>;
+
+export function hostMatches(host: string, patterns: readonly string[]): boolean {
+  return patterns.some((pattern) =>
+    pattern.startsWith("*") ? host.endsWith(pattern.slice(1)) : host === pattern,
+  );
+}
+
+function headersMatch(headers: NonNullable<Conditions["headers"]>, visit: Visit): boolean {
+  return Object.entries(headers).every(([name, wanted]) => {
+    const value = visit.header(name);
+    if (typeof wanted === "boolean") return wanted === (value !== undefined);
+    return value !== undefined && [wanted].flat().includes(value);
+  });
+}
+
+function holds(conditions: Conditions, visit: Visit, readings: "some" | "every"): boolean {
+  const { hosts, methods, paths, headers, countries } = conditions;
+  const { method } = visit;
+  return (
+    (!methods || methods.includes(method) || (method === "HEAD" && methods.includes("GET"))) &&
+    (!hosts || hostMatches(visit.host, hosts)) &&
+    (!paths || visit.paths[readings]((path) => paths.some((pattern) => pattern.test(path)))) &&
+    (!headers || headersMatch(headers, visit)) &&
+    (!countries || countries.includes(visit.country ?? ""))
+  );
+}
+
+/**
+ * Whether the visit matches. `inDoubt` is the answer when the path's readings disagree or a function
+ * throws: true for a rule's `match` and false for its `skip`, so that doubt never lifts a limit.
+ */
+export function matches(match: Match, visit: Visit, inDoubt: boolean): boolean | Promise<boolean> {
+  if (typeof match !== "function") return holds(match, visit, inDoubt ? "some" : "every");
+  return (async () => Boolean(await match(visit.request, visit.context)))().catch((error) => {
+    warn("match-function-failed", error);
+    return inDoubt;
+  });
+}
+
+/** The value of a `:param` in the first of the match's paths that fits. */
+export function paramOf(match: Match | undefined, visit: Visit, name: string): string | undefined {
+  const patterns = (typeof match === "object" && match.paths) || [];
+  for (const path of visit.paths) {
+    for (const pattern of patterns) {
+      const value = pattern.exec(path)?.groups?.[name];
+      if (value !== undefined) return value;
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,62 @@
+import type { MiddlewareHandler } from "hono";
+import * as v from "valibot";
+import { DEFAULT_NAME } from "../core/address.ts";
+import type { Decision } from "../core/limits/decision.ts";
+import { fields, parse, refine } from "../input/parse.ts";
+import { type Store, storeSchema } from "../store/store.ts";
+import { backendsFor } from "./backend.ts";
+import { Guard } from "./guard.ts";
+import { type RuleOptions, ruleFields, toRule } from "./rule.ts";
+import { type GuardOptions, guardFields } from "./settings.ts";
+import { LiveVisit } from "./visit.ts";
+
+export interface RateLimitOptions extends RuleOptions, GuardOptions {
+  /** In place of the Durable Object binding; `createMemoryStore()` in tests. */
+  store?: Store | undefined;
+}
+
+export interface RateLimitVariables {
+  /** The decision of the last `rateLimit` that applied; `undefined` if none did. */
+  rateLimit: Decision | undefined;
+}
+
+declare module "hono" {
+  interface ContextVariableMap extends RateLimitVariables {}
+}
+
+const optionsSchema = v.pipe(
+  fields({ ...ruleFields, ...guardFields, store: v.optional(storeSchema) }),
+  refine((options) => ({ options, rule: toRule(options, DEFAULT_NAME) })),
+);
+
+/**
+ * Hono middleware that applies one rule, worldwide. Rules of one `name` share their buckets.
+ *
+ * @example
+ * export { EdgeweirBucket } from "edgeweir";
+ * app.use(rateLimit({ name: "per-ip", limit: 100, window: "1m" }));
+ */
+export function rateLimit(
+  given: RateLimitOptions,
+): MiddlewareHandler<{ Variables: RateLimitVariables }> {
+  const { options, rule } = parse(optionsSchema, given, "rateLimit");
+  const guard = new Guard([rule], options);
+  const backendOf = backendsFor(options, options.store);
+
+  return async (c, next) => {
+    const backend = backendOf(c.env);
+    const visit = new LiveVisit(c, options.clientIp);
+    const response = await (guard.denial(visit) ??
+      guard.run(visit, backend, async ([ruling]) => {
+        if (ruling) c.set("rateLimit", ruling.decision);
+        await next();
+        return c.res;
+      }));
+    if (!c.finalized) return response;
+    if (response === c.res) return undefined;
+    // Unless it is cleared first, Hono copies the old response's headers over the new one's.
+    c.res = undefined;
+    c.res = response;
+    return undefined;
+  };
+}

@@ -1,0 +1,77 @@
+import type { Decision } from "../core/limits/decision.ts";
+import { warn } from "../runtime/log.ts";
+import { type Problem, problem, problemResponse } from "../runtime/problem.ts";
+import { expose, seconds, withHeaders } from "./limit-headers.ts";
+import { isPreflight, type Visit } from "./visit.ts";
+
+/** Why the gateway answers a request itself. */
+export interface Refusal {
+  readonly status: number;
+  /** The body that `errors: "normal"` would send. */
+  readonly problem: Problem;
+  /** `null` when waiting won't help, or there is no telling. */
+  readonly retryAfterMs: number | null;
+  /** The rules that refused, if any did. */
+  readonly rules: readonly { name: string; key: string; decision: Decision }[];
+  /** What went wrong underneath. It may name internal hosts. */
+  readonly cause?: string | undefined;
+}
+
+/** Gives the response to a refused request. `Retry-After` and the limit's headers are added to it. */
+export type ErrorsFunction = (refusal: Refusal, request: Request) => Response | Promise<Response>;
+
+export type ErrorStyle = "normal" | "minimal" | "debug" | ErrorsFunction;
+
+const PROBLEM_TYPES = "https://iana.org/assignments/http-problem-types#";
+
+const TYPES: Record<number, string> = {
+  429: `${PROBLEM_TYPES}quota-exceeded`,
+  503: `${PROBLEM_TYPES}temporary-reduced-capacity`,
+};
+
+export interface RefusalDetails extends Partial<Pick<Refusal, "retryAfterMs" | "rules" | "cause">> {
+  readonly violated?: string[];
+}
+
+export function refusal(status: number, detail: string, details: RefusalDetails = {}): Refusal {
+  const { retryAfterMs = null, rules = [], cause, violated } = details;
+  const body = problem(status, detail);
+  body.type = TYPES[status] ?? body.type;
+  if (violated) body["violated-policies"] = violated;
+  return { status, problem: body, retryAfterMs, rules, cause };
+}
+
+function bodyOf({ problem: body, rules, cause }: Refusal, style: ErrorStyle): Problem {
+  if (style === "minimal") return { type: body.type, title: body.title, status: body.status };
+  return style === "debug" ? Object.assign({ rules, cause }, body) : body;
+}
+
+/** The response to a refusal. `headers` are the limits', and are added to. */
+export async function refuse(
+  reason: Refusal,
+  visit: Visit,
+  style: ErrorStyle,
+  headers: Record<string, string> = {},
+): Promise<Response> {
+  if (reason.retryAfterMs !== null) {
+    headers["Retry-After"] = String(Math.max(1, seconds(reason.retryAfterMs)));
+  }
+  const origin = visit.header("origin");
+  if (origin !== undefined && !isPreflight(visit)) {
+    // Without these a browser shows the page a network error. They let it read the refusal alone.
+    expose(headers);
+    headers["Access-Control-Allow-Origin"] = origin;
+    headers["Access-Control-Allow-Credentials"] = "true";
+    headers.Vary = "Origin";
+  }
+  if (typeof style === "function") {
+    try {
+      const response = await style(reason, visit.request);
+      if (!(response instanceof Response)) throw new TypeError("errors must return a Response");
+      return withHeaders(response, headers);
+    } catch (error) {
+      warn("errors-function-failed", error);
+    }
+  }
+  return problemResponse(bodyOf(reason, style), headers);
+}
