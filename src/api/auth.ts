@@ -1,0 +1,47 @@
+import { DEFAULT_NAME } from "../core/address.ts";
+import type { Scope } from "../objects/api-keys.ts";
+import { HttpError } from "../runtime/problem.ts";
+import type { Services } from "./services.ts";
+import { sameSecret } from "./tokens.ts";
+
+/** Who may call a route: anyone, a key with this scope, or `ADMIN_TOKEN` alone. */
+export type Access = "public" | Scope | "root";
+
+export interface Caller {
+  readonly tenant: string;
+  readonly rights: readonly Access[];
+}
+
+const ANYONE: Caller = { tenant: "", rights: [] };
+const ROOT: Caller = { tenant: DEFAULT_NAME, rights: ["decide", "admin", "root"] };
+
+async function identify(request: Request, { adminToken, keyring }: Services): Promise<Caller> {
+  const token = /^Bearer +(\S.*)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
+  if (token === undefined) throw new HttpError(401, "Authorization: takes Bearer and a token");
+  if (adminToken !== undefined && sameSecret(token, adminToken)) return ROOT;
+  const key = await keyring?.check(token);
+  if (!key) throw new HttpError(401, "Authorization: the token is wrong or revoked");
+  // With no ADMIN_TOKEN nobody is admin.
+  const rights =
+    adminToken === undefined ? key.scopes.filter((each) => each !== "admin") : key.scopes;
+  return { tenant: key.tenant, rights };
+}
+
+export async function authorize(
+  request: Request,
+  access: Access,
+  services: Services,
+): Promise<Caller> {
+  if (access === "public") return ANYONE;
+  const caller = await identify(request, services);
+  if (caller.rights.includes(access)) return caller;
+  const needs = access === "root" ? "ADMIN_TOKEN" : `a token with the ${access} scope`;
+  throw new HttpError(403, `Authorization: this route takes ${needs}`);
+}
+
+/** The tenant that an admin call is about: the caller's own, unless `ADMIN_TOKEN` names another. */
+export function tenantOf(caller: Caller, asked: string | undefined): string {
+  if (asked === undefined || asked === caller.tenant) return caller.tenant;
+  if (caller.rights.includes("root")) return asked;
+  throw new HttpError(403, `tenant: this token is for ${caller.tenant} only`);
+}

@@ -1,0 +1,81 @@
+import { type Context, Hono } from "hono";
+import { MOST } from "../core/bounds.ts";
+import { InputError } from "../core/errors.ts";
+import { fields, parse, show } from "../input/parse.ts";
+import { perObject } from "../runtime/per-object.ts";
+import { HttpError, problem, problemResponse } from "../runtime/problem.ts";
+import { readBody } from "../runtime/read-body.ts";
+import { authorize } from "./auth.ts";
+import { errorResponse } from "./problems.ts";
+import type { Route } from "./route.ts";
+import { ROUTES } from "./routes/index.ts";
+import { type ApiSettings, type Services, servicesFrom } from "./services.ts";
+
+const NO_PARAMETERS = fields({});
+const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false });
+
+async function readJson(request: Request): Promise<unknown> {
+  const bytes = await readBody(request, MOST.bodyBytes).catch(() => {
+    throw new InputError("body: it ended before it was whole");
+  });
+  if (!bytes) throw new HttpError(413, `body: takes at most ${MOST.bodyBytes / 1024} KiB`);
+  let body: unknown;
+  try {
+    body = JSON.parse(decoder.decode(bytes));
+  } catch {
+    // The parser's own message quotes the body, which may hold a secret.
+    throw new InputError("body: takes a JSON object in UTF-8, and this is not valid JSON");
+  }
+  if (Array.isArray(body)) throw new InputError("body: takes a JSON object, not a list");
+  return body;
+}
+
+function readParameters(c: Context): Record<string, string> {
+  const parameters: Record<string, string> = Object.assign(Object.create(null), c.req.param());
+  const { url } = c.req;
+  for (const [name, value] of url.includes("?") ? new URL(url).searchParams : []) {
+    if (name in parameters) throw new InputError(`the parameter ${show(name)}: takes one value`);
+    parameters[name] = value;
+  }
+  return parameters;
+}
+
+async function serve(route: Route, c: Context, services: Services): Promise<Response> {
+  const request = c.req.raw;
+  const caller = await authorize(request, route.access, services);
+  const query = parse(route.query ?? NO_PARAMETERS, readParameters(c));
+  const body = route.body && parse(route.body, await readJson(request));
+  const answer = await route.handle({
+    body,
+    query,
+    caller,
+    services,
+    signal: () => request.signal,
+  });
+  return new Response(route.contentType ? String(answer) : JSON.stringify(answer), {
+    headers: {
+      "content-type": route.contentType ?? "application/json",
+      "cache-control": "no-store",
+      "x-content-type-options": "nosniff",
+    },
+  });
+}
+
+/** The HTTP API, under `basePath`. */
+export function createApi(settings: ApiSettings): Hono {
+  const servicesOf = perObject((env: object) => servicesFrom(env, settings));
+  const app = new Hono();
+  for (const [path, routes] of Map.groupBy(ROUTES, (route) => route.path)) {
+    const allowed = routes.map((route) => route.method).join(", ");
+    app.all(settings.basePath + path, (c) => {
+      const method = c.req.method === "HEAD" ? "GET" : c.req.method;
+      const route = routes.find((each) => each.method === method);
+      if (route) return serve(route, c, servicesOf(c.env ?? {}));
+      return problemResponse(problem(405, `${path} takes ${allowed}`), { Allow: allowed });
+    });
+  }
+  app.notFound(() =>
+    problemResponse(problem(404, `No such route; ${settings.basePath}/v1/openapi.json lists them`)),
+  );
+  return app.onError(errorResponse);
+}

@@ -1,0 +1,105 @@
+import * as v from "valibot";
+import { MOST } from "../../core/bounds.ts";
+import { UnavailableError } from "../../core/errors.ts";
+import type { Decision } from "../../core/limits/decision.ts";
+import type { Limit } from "../../core/limits/limit.ts";
+import { checkFields, instant } from "../../input/check.ts";
+import { admissionFields, limitsIn } from "../../input/limits.ts";
+import { fields, parse, refine } from "../../input/parse.ts";
+import { list } from "../../input/values.ts";
+import { takeTurn } from "../../store/store.ts";
+import { addressIn, bucketFields } from "../addressing.ts";
+import * as answers from "../answers.ts";
+import { toProblem } from "../problems.ts";
+import { type Call, type Route, route } from "../route.ts";
+
+const common = { ...bucketFields, ...checkFields };
+
+type Common = v.InferOutput<v.ObjectSchema<typeof common, undefined>>;
+
+function withCheck<Body extends Common>(body: Body): Body & { limits: Limit[]; cost: number } {
+  return Object.assign(body, { limits: limitsIn(body), cost: body.cost ?? 1 });
+}
+
+const checkBody = v.pipe(fields(common), refine(withCheck));
+const limitBody = v.pipe(fields({ ...common, ...admissionFields }), refine(withCheck));
+const refundBody = v.pipe(fields({ ...common, at: instant }), refine(withCheck));
+
+/** Described as a body of /v1/limit, but checked later, so that a wrong one fails alone. */
+const batchedCheck = v.lazy((input) => (input === undefined ? limitBody : v.unknown()));
+
+async function limit({
+  body,
+  caller,
+  services: { store, observer },
+}: Call<v.InferOutput<typeof limitBody>, unknown>): Promise<Decision> {
+  const address = addressIn(body, caller);
+  const { limits, cost, block: blockMs, wait: waitMs, consistency } = body;
+  try {
+    const decision = await store.run(address, {
+      op: "limit",
+      limits,
+      cost,
+      blockMs,
+      waitMs,
+      consistency,
+    });
+    observer?.decided(address, decision.allowed ? "allowed" : "refused", false, address.key);
+    return takeTurn(decision);
+  } catch (error) {
+    if (error instanceof UnavailableError) observer?.decided(address, "refused", true, address.key);
+    throw error;
+  }
+}
+
+const decides = { method: "POST", access: "decide", answer: answers.decision } as const;
+
+function checkRoute(op: "peek" | "charge", summary: string): Route {
+  return route({
+    ...decides,
+    path: `/v1/${op}`,
+    id: op,
+    summary,
+    body: checkBody,
+    handle: ({ body, caller, services }) =>
+      services.store.run(addressIn(body, caller), { op, limits: body.limits, cost: body.cost }),
+  });
+}
+
+export const decideRoutes: readonly Route[] = [
+  route({
+    ...decides,
+    path: "/v1/limit",
+    id: "limit",
+    summary: "Charge a key if it fits. A refusal charges nothing.",
+    body: limitBody,
+    handle: limit,
+  }),
+  checkRoute("peek", "Whether /v1/limit would allow it. Changes and creates nothing."),
+  checkRoute("charge", "Charge a key even past its limit. The debt delays later calls."),
+  route({
+    ...decides,
+    path: "/v1/refund",
+    id: "refund",
+    summary: "Give back what still counts of the charge made at `at`.",
+    body: refundBody,
+    handle({ body, caller, services }) {
+      const { limits, cost, at } = body;
+      return services.store.run(addressIn(body, caller), { op: "refund", limits, cost, at });
+    },
+  }),
+  route({
+    ...decides,
+    path: "/v1/batch",
+    id: "batch",
+    summary: "Several calls of /v1/limit, each on its own. A failed one is a problem object.",
+    body: fields({ checks: list(batchedCheck, 0, MOST.checksInBatch) }),
+    answer: v.object({ results: v.array(v.union([answers.decision, answers.problem])) }),
+    async handle(call) {
+      const decide = async (check: unknown, index: number): Promise<Decision> =>
+        limit({ ...call, body: parse(limitBody, check, `checks[${index}]`) });
+      const results = call.body.checks.map((check, index) => decide(check, index).catch(toProblem));
+      return { results: await Promise.all(results) };
+    },
+  }),
+];

@@ -1,0 +1,40 @@
+import type { StoreSettings } from "../input/store-options.ts";
+import type { KeysBinding } from "../objects/api-keys.ts";
+import type { IndexBinding } from "../objects/index-shards.ts";
+import { recorderFromEnv } from "../stats/recorder.ts";
+import { BINDINGS, findBinding, indexFromEnv, storeFromEnv } from "../store/durable/from-env.ts";
+import type { Observer } from "../store/observer.ts";
+import type { Store } from "../store/store.ts";
+import { type Keyring, keyringOf } from "./keyring.ts";
+
+export interface ApiSettings extends StoreSettings {
+  readonly basePath: string;
+  /** The gateway's rules, for the namespaces that they keep out of the index. */
+  readonly rules: readonly { readonly name: string; readonly index: boolean }[];
+}
+
+/** What routes work with. The optional ones are absent when they are off or not bound. */
+export interface Services {
+  readonly env: object;
+  readonly settings: ApiSettings;
+  readonly adminToken: string | undefined;
+  /** With no `onFailure` behind it: the API answers 503, and its caller decides. */
+  readonly store: Store;
+  readonly index: IndexBinding | undefined;
+  readonly keyring: Keyring | undefined;
+  readonly observer: Observer | undefined;
+}
+
+export function servicesFrom(env: object, settings: ApiSettings): Services {
+  const secret = (env as { ADMIN_TOKEN?: unknown }).ADMIN_TOKEN;
+  const keys = findBinding<KeysBinding>(env, BINDINGS.EdgeweirKeys, settings.jurisdiction);
+  return {
+    env,
+    settings,
+    adminToken: (typeof secret === "string" && secret.trim()) || undefined,
+    store: storeFromEnv(env, settings),
+    index: indexFromEnv(env, settings),
+    keyring: keys && keyringOf(keys),
+    observer: recorderFromEnv(env, settings),
+  };
+}

@@ -1,0 +1,67 @@
+import * as v from "valibot";
+import { hostsSchema } from "../gateway/match.ts";
+import { type OriginOptions, type OriginSettings, originSchema } from "../gateway/origin.ts";
+import { type Rule, type RuleOptions, ruleFields, toRule } from "../gateway/rule.ts";
+import { type GuardOptions, guardFields } from "../gateway/settings.ts";
+import { fields, Misfit, parse, refine, takes } from "../input/parse.ts";
+import { distinct, list } from "../input/values.ts";
+
+/** `edgeweir.config.ts`. Every field is optional. */
+export interface Config extends GuardOptions {
+  /** Where the API and the dashboard are; `"/_edgeweir"` by default. `""` suits an API alone. */
+  basePath?: string | undefined;
+  /** Serve `basePath` on these hosts only. On any other it is gateway traffic. */
+  apiHosts?: readonly string[] | undefined;
+  /** The first that matches serves the request; none matching is a 404. */
+  origins?: readonly OriginOptions[] | undefined;
+  /** Every rule that matches applies. */
+  rules?: readonly RuleOptions[] | undefined;
+}
+
+const basePathMessage = takes('"" or a path such as "/_edgeweir", with no final slash');
+
+/** Without Hono's routes behind it, a `param:` part can only come from the rule's own paths. */
+function checkParams(rule: Rule): Rule {
+  const patterns = (typeof rule.match === "object" && rule.match.paths) || [];
+  for (const [index, part] of (typeof rule.key === "function" ? [] : rule.key).entries()) {
+    if (part.kind !== "param" || patterns.some(({ source }) => source.includes(`(?<${part.name}>`)))
+      continue;
+    throw new Misfit(["key", index], "names a parameter that none of match.paths has");
+  }
+  return rule;
+}
+
+/** Something unnamed is named after its place: `rule-1`, `origin-2`. */
+function named<Item extends { readonly name?: string | undefined }>(
+  what: string,
+): (items: Item[]) => (Item & { name: string })[] {
+  const check = distinct<Item & { name: string }>(what);
+  return (items) =>
+    check(items.map((item, i) => ({ ...item, name: item.name || `${what}-${i + 1}` })));
+}
+
+const ruleSchema = v.pipe(
+  fields(ruleFields),
+  refine((rule) => checkParams(toRule(rule, ""))),
+);
+
+const configSchema = fields({
+  basePath: v.optional(
+    v.pipe(v.string(basePathMessage), v.regex(/^(\/[\w~-][\w.~-]*)*$/, basePathMessage)),
+    "/_edgeweir",
+  ),
+  apiHosts: v.optional(hostsSchema),
+  origins: v.optional(
+    v.pipe(list(originSchema), refine(named<v.InferOutput<typeof originSchema>>("origin"))),
+    [],
+  ),
+  rules: v.optional(v.pipe(list(ruleSchema), refine(named<Rule>("rule"))), []),
+  ...guardFields,
+});
+
+export type Settings = v.InferOutput<typeof configSchema> & { origins: OriginSettings[] };
+
+/** Checks a config and fills in its defaults, or throws an `InputError` that names the place. */
+export function parseConfig(config: unknown): Settings {
+  return parse(configSchema, config, "config");
+}

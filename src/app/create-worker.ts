@@ -1,0 +1,40 @@
+import { type Context, Hono } from "hono";
+import { errorResponse } from "../api/problems.ts";
+import { createApi } from "../api/router.ts";
+import { createGateway } from "../gateway/gateway.ts";
+import { hostMatches } from "../gateway/match.ts";
+import { type Config, parseConfig, type Settings } from "./config.ts";
+
+export interface Worker {
+  fetch(request: Request, env: object, context?: ExecutionContext): Response | Promise<Response>;
+}
+
+/** With an empty `basePath`, these are the product's own and the rest is gateway traffic. */
+const OWN_AT_ROOT = /^\/(?:v1\/|(?:health|metrics|dashboard)$|dashboard\/)/;
+
+function isOwn({ req }: Context, { basePath, apiHosts }: Settings): boolean {
+  const { path } = req;
+  const under = basePath === "" ? OWN_AT_ROOT.test(path) : `${path}/`.startsWith(`${basePath}/`);
+  return under && (!apiHosts || hostMatches(new URL(req.url).hostname, apiHosts));
+}
+
+/**
+ * The whole Worker: the gateway, the API and the dashboard. A wrong config throws here, which stops
+ * the start and the deploy.
+ *
+ * @example
+ * export { EdgeweirBucket, EdgeweirIndex, EdgeweirKeys, EdgeweirStats } from "edgeweir";
+ * export default createWorker({
+ *   origins: [{ target: "https://origin.example.com" }],
+ *   rules: [{ name: "per-ip", limit: 100, window: "1m" }],
+ * });
+ */
+export function createWorker(config: Config = {}): Worker {
+  const settings = parseConfig(config);
+  const api = createApi(settings);
+  const gateway = createGateway(settings);
+  const app = new Hono()
+    .all("*", (c) => (isOwn(c, settings) ? api.fetch(c.req.raw, c.env) : gateway(c)))
+    .onError(errorResponse);
+  return { fetch: (request, env, context) => app.fetch(request, env, context) };
+}
