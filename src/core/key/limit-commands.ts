@@ -1,4 +1,4 @@
-import { MOST } from "../bounds.ts";
+import { MOST, NEVER } from "../bounds.ts";
 import { InputError } from "../errors.ts";
 import { type Decision, decisionOf, type LimitStatus } from "../limits/decision.ts";
 import { freshStatus, Gauge, tooCostly } from "../limits/gauge.ts";
@@ -41,6 +41,19 @@ function underBan(status: LimitStatus, banMs: number): void {
   status.refillMs = Math.min(status.refillMs, status.retryAfterMs);
 }
 
+/** A wait that outlasts the override is the wait under the caller's own limits, once it has ended. */
+function pastOverride(state: KeyState, check: Check, statuses: LimitStatus[], now: number): void {
+  const endsAt = live(state.override, now)?.expiresAt ?? NEVER;
+  if (endsAt === NEVER) return;
+  const outlasting = statuses.filter(({ retryAfterMs }) => now + (retryAfterMs ?? NEVER) >= endsAt);
+  if (outlasting.length === 0) return;
+  const wait = endsAt - now + waitFor(state, check.limits, check.cost, endsAt);
+  for (const status of outlasting) {
+    status.retryAfterMs = Number.isFinite(wait) ? wait : null;
+    status.refillMs = Math.min(status.refillMs, wait);
+  }
+}
+
 function assertRoom(state: KeyState, limits: readonly Limit[], now: number): void {
   if (state.gauges.length + limits.length <= MOST.limitsOnKey) return;
   const held = state.gauges.filter((gauge) => live(gauge, now)).length;
@@ -80,6 +93,7 @@ function spend(
 export function peek(state: KeyState, check: Check, now: number): Decision {
   const limits = limitsInForce(state, check, now);
   const statuses = limits.map((limit) => statusOf(state, limit, now, check.cost));
+  pastOverride(state, check, statuses, now);
   if (state.blockedUntil > now) {
     for (const status of statuses) underBan(status, state.blockedUntil - now);
     return decisionOf("blocked", statuses, now);
