@@ -1,0 +1,90 @@
+import * as fc from "fast-check";
+import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
+import { execute } from "../../src/core/key/execute.ts";
+import { StoredKey } from "../../src/objects/stored-key.ts";
+import { ALGORITHMS, EPOCH, limitsOf } from "../support/key.ts";
+import { modelUsed } from "../support/models.ts";
+
+beforeEach(() => vi.useFakeTimers({ now: EPOCH }));
+afterEach(() => vi.useRealTimers());
+
+/** A key over storage that is a map, so that it can crash between any two hits. */
+function crashableKey(options) {
+  const rows = new Map();
+  const put = vi.fn((name, value) => rows.set(name, value));
+  const storage = { kv: { get: (name) => rows.get(name), put }, setAlarm() {} };
+  const limits = limitsOf(options);
+  let key = new StoredKey(storage, Date.now());
+  const run = (op, cost) => execute(key.state, { op, limits, cost }, Date.now());
+  return {
+    limit: limits[0],
+    put,
+    remaining: () => run("peek", 1).remaining,
+    hit(cost = 1) {
+      const decision = run("limit", cost);
+      if (decision.allowed) key.commit(Date.now(), false);
+      return decision;
+    },
+    crash() {
+      key.abandon();
+      key = new StoredKey(storage, Date.now());
+    },
+  };
+}
+
+describe.each(ALGORITHMS)("writing ahead, %s", (algorithm) => {
+  it("never admits too many, and costs at most 1%, wherever it crashes", () => {
+    const step = fc.record({
+      gap: fc.oneof({ weight: 20, arbitrary: fc.nat(20) }, { weight: 1, arbitrary: fc.nat(1500) }),
+      cost: fc.oneof(
+        { weight: 10, arbitrary: fc.constant(1) },
+        { weight: 1, arbitrary: fc.integer({ min: 1, max: 200 }) },
+      ),
+      crash: fc.nat(25),
+    });
+    const options = fc.record({
+      limit: fc.integer({ min: 100, max: 1000 }),
+      window: fc.integer({ min: 50, max: 5000 }),
+      align: algorithm === "fixed-window" ? fc.constant("clock") : fc.constant(undefined),
+    });
+    fc.assert(
+      fc.property(options, fc.array(step, { minLength: 200, maxLength: 400 }), (given, steps) => {
+        const key = crashableKey({ algorithm, ...given });
+        const hits = [];
+        for (const { gap, cost, crash } of steps) {
+          if (crash === 0) key.crash();
+          vi.advanceTimersByTime(gap);
+          if (crash === 1) {
+            const before = key.remaining();
+            key.crash();
+            expect(before - key.remaining()).toBeLessThanOrEqual(given.limit / 100);
+          }
+          const { allowed, at } = key.hit(cost);
+          if (allowed) hits.push({ at, cost });
+          expect(modelUsed(key.limit, hits, at)).toBeLessThanOrEqual(given.limit);
+        }
+      }),
+      { seed: 7, numRuns: 100 },
+    );
+  });
+
+  it("writes a hot key seldom, and exactly once it has cooled", () => {
+    const key = crashableKey({ algorithm, limit: 100_000, window: "366d" });
+    for (let hit = 0; hit < 2000; hit++) key.hit();
+    expect(key.put.mock.calls.length).toBeLessThan(12);
+    vi.advanceTimersByTime(1200);
+    expect(vi.getTimerCount()).toBe(0);
+    key.crash();
+    expect(key.remaining()).toBe(98_000);
+  });
+
+  it("writes each hit of a quiet key, and sets no timer", () => {
+    const key = crashableKey({ algorithm, limit: 100_000, window: "366d" });
+    for (let hit = 0; hit < 20; hit++) {
+      key.hit();
+      expect(vi.getTimerCount()).toBe(0);
+      vi.advanceTimersByTime(500);
+    }
+    expect(key.put).toHaveBeenCalledTimes(20);
+  });
+});
