@@ -1,0 +1,88 @@
+import { Console } from "node:console";
+import { existsSync } from "node:fs";
+import { Writable } from "node:stream";
+import { parseConfig } from "../../app/config.ts";
+import { InputError } from "../../core/errors.ts";
+import { messageOf } from "../../runtime/log.ts";
+import {
+  type Flags,
+  LIMIT_FLAGS,
+  LIMIT_HELP,
+  limitFrom,
+  readArguments,
+  type Subcommand,
+  SWITCH,
+  TEXT,
+} from "../arguments.ts";
+import { loadConfig } from "../load-config.ts";
+import { inertLines, json, print } from "../terminal.ts";
+import { Lacks } from "./lacks.ts";
+import { render } from "./render.ts";
+import { Replay, type ReplaySettings } from "./replay.ts";
+import { bytesOf } from "./source.ts";
+
+const FLAGS = { ...LIMIT_FLAGS, config: TEXT, json: SWITCH } as const;
+const USUAL_CONFIG = "edgeweir.config.ts";
+
+/** A config's functions run for every line: they must not call out, or write into the report. */
+function confineConfig(lacks: Lacks): void {
+  const stderr = new Writable({
+    write(chunk: Buffer, _encoding, done): void {
+      process.stderr.write(inertLines(chunk.toString()));
+      done();
+    },
+  });
+  const fetch = async (): Promise<never> => {
+    lacks.note("the network");
+    throw new Error("a replay makes no requests");
+  };
+  Object.assign(globalThis, { console: new Console(stderr), fetch });
+}
+
+async function settingsFrom(flags: Flags<typeof FLAGS>, lacks: Lacks): Promise<ReplaySettings> {
+  const inline = Object.keys(LIMIT_FLAGS).find((name) => name in flags);
+  if (inline && flags.config !== undefined) {
+    throw new InputError(`--${inline}: does not go with --config`);
+  }
+  if (inline) return parseConfig({ rules: [{ name: "per-ip", limits: [limitFrom(flags)] }] });
+  if (flags.config === undefined && !existsSync(USUAL_CONFIG)) {
+    throw new InputError(
+      `give --limit and --window, or --config; there is no ${USUAL_CONFIG} here`,
+    );
+  }
+  const { config: file = USUAL_CONFIG } = flags;
+  confineConfig(lacks);
+  try {
+    const settings = parseConfig(await loadConfig(file, lacks.env));
+    if (settings.rules.length + settings.deny.length === 0) throw new Error("it has no rules");
+    // What the config read as it loaded is no rule's need.
+    lacks.take();
+    return settings;
+  } catch (error) {
+    throw new InputError(`${file}: ${messageOf(error)}`);
+  }
+}
+
+export const replayCommand: Subcommand = {
+  help: `replay FILE [--config FILE | --limit N --window D ...] [--json]
+
+Runs an access log through the rules, on the log's own clock, and reports whom they would have
+refused. FILE is in Common or Combined Log Format or is Cloudflare Logpush NDJSON, plain or gzipped;
+"-" is standard input.
+
+  --config FILE    the rules of this config; ./${USUAL_CONFIG} by default
+  --json           print the report as JSON
+
+Or one limit for each client:
+${LIMIT_HELP}`,
+  async run(args) {
+    const [flags, [file = process.stdin.isTTY ? "" : "-"]] = readArguments(args, FLAGS, 1);
+    if (file === "") throw new InputError('FILE: is required, or "-" for standard input');
+    const lacks = new Lacks();
+    const replay = new Replay(await settingsFrom(flags, lacks), lacks);
+    const report = await replay.run(bytesOf(file, () => replay.reader.lines)).catch((error) => {
+      throw new Error(`${file === "-" ? "standard input" : file}: ${messageOf(error)}`);
+    });
+    print(flags.json ? json(report) : render(report));
+  },
+};

@@ -1,0 +1,51 @@
+import { DAY, HOUR, MINUTE, SECOND } from "../../core/bounds.ts";
+
+const MOST_SPANS = 24;
+
+/** Each divides the next, so spans merge exactly. After the last, a step doubles. */
+const STEPS = [
+  ...[1, 5, 10, 30].map((count) => count * SECOND),
+  ...[1, 5, 10, 30].map((count) => count * MINUTE),
+  ...[1, 2, 6, 12].map((count) => count * HOUR),
+  DAY,
+];
+
+export interface Span {
+  at: number;
+  requests: number;
+  refused: number;
+}
+
+/** Requests over time, in a few spans that widen as the log goes on. Time must not run backwards. */
+export class Timeline {
+  stepMs = SECOND;
+  spans: Span[] = [];
+
+  add(at: number, refused: boolean): void {
+    while (at >= (this.spans[0]?.at ?? at) + this.stepMs * MOST_SPANS) this.#widen();
+    const span = this.#spanAt(at);
+    span.requests++;
+    if (refused) span.refused++;
+  }
+
+  #spanAt(at: number): Span {
+    const start = at - (at % this.stepMs);
+    let last = this.spans.at(-1);
+    while (last === undefined || last.at < start) {
+      last = { at: last ? last.at + this.stepMs : start, requests: 0, refused: 0 };
+      this.spans.push(last);
+    }
+    return last;
+  }
+
+  #widen(): void {
+    const narrow = this.spans;
+    this.stepMs = STEPS.find((step) => step > this.stepMs) ?? this.stepMs * 2;
+    this.spans = [];
+    for (const { at, requests, refused } of narrow) {
+      const span = this.#spanAt(at);
+      span.requests += requests;
+      span.refused += refused;
+    }
+  }
+}

@@ -1,0 +1,52 @@
+/** Controls, which move the cursor or set the title; and what reorders or hides the text around it. */
+const ACTIVE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
+
+const escaped = (character: string): string =>
+  character.replace(/./gs, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+
+/** Text from a log, a key or a server, on one line, with nothing in it that a terminal acts on. */
+export function inert(text: string): string {
+  return text.replace(ACTIVE, escaped);
+}
+
+export function inertLines(text: string): string {
+  return text.split("\n").map(inert).join("\n");
+}
+
+export function shorten(text: string, most: number): string {
+  return text.length > most ? `${text.slice(0, most - 1)}…` : text;
+}
+
+/** JSON that is inert too: it reads the same escapes back as the characters. */
+export function json(value: unknown, indent = 2): string {
+  return inertLines(JSON.stringify(value, null, indent));
+}
+
+export const figure = (count: number): string => count.toLocaleString("en-US");
+
+export function counted(count: number, noun: string): string {
+  return `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export const instant = (ms: number): string => new Date(ms).toISOString().replace(".000", "");
+
+/** Rows as lines, in columns. A number is set to the right; text is made inert. */
+export function table(rows: readonly (readonly (string | number)[])[]): string[] {
+  const cells = rows.map((row) =>
+    row.map((cell) => (typeof cell === "number" ? figure(cell) : inert(cell))),
+  );
+  const columns = (cells[0] ?? []).map((_, column) => ({
+    width: Math.max(...cells.map((row) => row[column]?.length ?? 0)),
+    pad: rows.some((row) => typeof row[column] === "number") ? "padStart" : "padEnd",
+  })) as { width: number; pad: "padStart" | "padEnd" }[];
+  return cells.map((row) =>
+    columns
+      .map(({ width, pad }, column) => (row[column] ?? "")[pad](width))
+      .join("  ")
+      .trimEnd(),
+  );
+}
+
+export function print(lines: string | readonly string[]): void {
+  for (const line of [lines].flat()) process.stdout.write(`${line}\n`);
+}
