@@ -1,0 +1,17 @@
+// Builds dist/ with one file for each source file, so that the entry points share their modules and
+// a user's bundler can leave out whole files.
+import { execFileSync } from "node:child_process";
+import { chmodSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+
+const at = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
+const run = (script, ...args) =>
+  execFileSync(process.execPath, [at(script), ...args], { cwd: at(""), stdio: "inherit" });
+
+rmSync(at("dist"), { recursive: true, force: true });
+run("node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json");
+
+// Node can't load cloudflare:workers, so the one import of it goes behind package.json's conditions.
+renameSync(at("dist/runtime/workers.js"), at("dist/runtime/workers-on-workerd.js"));
+writeFileSync(at("dist/runtime/workers.js"), 'export * from "#workers";\n');
+chmodSync(at("dist/cli/main.js"), 0o755);
