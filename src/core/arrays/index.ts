@@ -1,0 +1,2 @@
+export { BitArray } from "./bit-array.ts";
+export { CounterArray } from "./counter-array.ts";
