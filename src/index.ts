@@ -16,4 +16,5 @@ export {
 export { EdgeweirKeys } from "./objects/api-keys.ts";
 export { EdgeweirBucket } from "./objects/bucket.ts";
 export { EdgeweirIndex } from "./objects/key-index.ts";
+export { EdgeweirStats } from "./objects/statistics/stats-object.ts";
 export { MissingBindingError } from "./store/durable/from-env.ts";

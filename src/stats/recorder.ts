@@ -1,10 +1,127 @@
+import type { Address } from "../core/address.ts";
+import { MINUTE, SECOND } from "../core/bounds.ts";
+import type { BreakerState } from "../core/breaker/breaker.ts";
 import type { StoreSettings } from "../input/store-options.ts";
-import type { Observer } from "../store/observer.ts";
+import type { StatsBinding } from "../objects/statistics/stats-object.ts";
+import { minuteOf } from "../objects/statistics/wire.ts";
+import { Flusher } from "../runtime/flusher.ts";
+import { warn } from "../runtime/log.ts";
+import { perObject } from "../runtime/per-object.ts";
+import { waitUntil } from "../runtime/workers.ts";
+import { BINDINGS, findBinding } from "../store/durable/from-env.ts";
+import type { Observer, Verdict } from "../store/observer.ts";
+import { Courier } from "./courier.ts";
+import { Gathering } from "./gathering.ts";
+import { Outbox } from "./outbox.ts";
+
+/** Past this, everything is sent early. With the outbox, an isolate holds under 2 MB. */
+const MOST_BYTES = 900_000;
+
+const report = (error: unknown): void => warn("stats-failed", error);
+
+/** An isolate's statistics: gathered in memory, and sent with one call a tenant every 5 s. */
+export class Recorder implements Observer {
+  readonly binding: StatsBinding;
+  readonly #gatherings = new Map<string, Gathering>();
+  readonly #outbox = new Outbox();
+  readonly #courier: Courier;
+  readonly #quick = new Flusher("stats", 5 * SECOND, () => this.#flushAll(false));
+  /** For busy objects. A failure is not retried, but waits for the next flush. */
+  readonly #slow = new Flusher("stats", 20 * SECOND, () => this.#flushAll(true).catch(report));
+  #serial = 0;
+  #minute = 0;
+  #bytes = 0;
+
+  constructor(binding: StatsBinding) {
+    this.binding = binding;
+    this.#courier = new Courier(binding, this.#outbox);
+  }
+
+  decided(address: Address, verdict: Verdict, degraded: boolean, client: string): void {
+    try {
+      const gathering = this.#gatheringOf(address.tenant, Date.now());
+      const before = gathering.bytes;
+      gathering.decided(address, verdict, degraded, client);
+      this.#grew(gathering.bytes - before);
+    } catch (error) {
+      report(error);
+    }
+  }
+
+  sawBreaker(address: Address, state: BreakerState): void {
+    try {
+      const now = Date.now();
+      const gathering = this.#gatheringOf(address.tenant, now);
+      const before = gathering.bytes;
+      gathering.sawBreaker(address, state, now);
+      this.#grew(gathering.bytes - before);
+    } catch (error) {
+      report(error);
+    }
+  }
+
+  /** Sends what this isolate holds of a tenant, now. */
+  flush(tenant: string): Promise<void> {
+    return this.#flushEach([tenant]);
+  }
+
+  #gatheringOf(tenant: string, now: number): Gathering {
+    if (now >= this.#minute + MINUTE) {
+      // Kept for the next flush: sending now would have every isolate call at the same instant.
+      for (const each of this.#gatherings.keys()) this.#seal(each);
+      this.#outbox.trim();
+      this.#minute = minuteOf(now);
+    }
+    (this.#courier.isBusy(tenant) ? this.#slow : this.#quick).schedule(now);
+    let gathering = this.#gatherings.get(tenant);
+    if (gathering === undefined) {
+      gathering = new Gathering();
+      this.#gatherings.set(tenant, gathering);
+      this.#bytes += gathering.bytes;
+    }
+    return gathering;
+  }
+
+  #grew(bytes: number): void {
+    this.#bytes += bytes;
+    if (this.#bytes <= MOST_BYTES) return;
+    waitUntil(this.#flushEach([...this.#gatherings.keys()]).catch(report));
+  }
+
+  #seal(tenant: string): void {
+    const gathering = this.#gatherings.get(tenant);
+    if (gathering === undefined) return;
+    this.#gatherings.delete(tenant);
+    this.#bytes -= gathering.bytes;
+    this.#outbox.add(tenant, gathering.toBatch(++this.#serial, this.#minute), gathering.bytes);
+  }
+
+  #flushAll(busyToo: boolean): Promise<void> {
+    const tenants = [...new Set([...this.#gatherings.keys(), ...this.#outbox.tenants()])];
+    const due = tenants.filter((tenant) => busyToo || !this.#courier.isBusy(tenant));
+    if (due.length < tenants.length) this.#slow.schedule(Date.now());
+    return this.#flushEach(due);
+  }
+
+  async #flushEach(tenants: readonly string[]): Promise<void> {
+    for (const tenant of tenants) this.#seal(tenant);
+    const sending = tenants.map((tenant) => this.#courier.send(tenant));
+    // Only now, so that every batch is sent at least once.
+    this.#outbox.trim();
+    for (const sent of await Promise.allSettled(sending)) {
+      if (sent.status === "rejected") throw sent.reason;
+    }
+  }
+}
+
+const recorderOf = perObject((binding: StatsBinding) => new Recorder(binding));
 
 /** The isolate's statistics, if they are on and `EDGEWEIR_STATS` is bound. */
 export function recorderFromEnv(
-  _env: unknown,
-  _settings: Partial<StoreSettings>,
-): Observer | undefined {
-  return undefined;
+  env: unknown,
+  { stats, jurisdiction }: Partial<StoreSettings>,
+): Recorder | undefined {
+  if (stats === false) return undefined;
+  const binding = findBinding<StatsBinding>(env, BINDINGS.EdgeweirStats, jurisdiction);
+  return binding && recorderOf(binding);
 }

@@ -8,6 +8,7 @@ import { bulkheadRoutes } from "./bulkhead.ts";
 import { counterRoute } from "./counter.ts";
 import { decideRoutes } from "./decide.ts";
 import { listRoutes } from "./list.ts";
+import { statsRoutes } from "./stats.ts";
 
 const documents = new Map<string, Record<string, unknown>>();
 
@@ -43,4 +44,5 @@ export const ROUTES: readonly Route[] = [
   ...bucketRoutes,
   ...listRoutes,
   ...apiKeyRoutes,
+  ...statsRoutes,
 ];
