@@ -8,6 +8,11 @@ export default {
       name: "demo",
       // Yours goes here: "https://origin.example.com", "zone", or { service: "BINDING" }.
       target: demoOrigin,
+      // The first is the outermost. docs/origins.md has them all, and trips this breaker with curl.
+      layers: [
+        { type: "breaker", consecutiveFailures: 3, cooldown: "10s" },
+        { type: "timeout", after: "3s" },
+      ],
     },
   ],
   rules: [{ name: "per-ip", key: ["ip"], limits: [{ limit: 10, window: "1m" }] }],

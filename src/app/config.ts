@@ -1,10 +1,16 @@
 import * as v from "valibot";
 import { hostsSchema } from "../gateway/match.ts";
-import { type OriginOptions, type OriginSettings, originSchema } from "../gateway/origin.ts";
+import {
+  ORIGINS_NAMESPACE,
+  type OriginOptions,
+  type OriginSettings,
+  originSchema,
+} from "../gateway/origin.ts";
 import { type Rule, type RuleOptions, ruleFields, toRule } from "../gateway/rule.ts";
 import { type GuardOptions, guardFields } from "../gateway/settings.ts";
 import { fields, Misfit, parse, refine, takes } from "../input/parse.ts";
-import { distinct, list } from "../input/values.ts";
+import { callback, distinct, list } from "../input/values.ts";
+import type { Listener } from "../pipeline/events.ts";
 
 /** `edgeweir.config.ts`. Every field is optional. */
 export interface Config extends GuardOptions {
@@ -16,6 +22,8 @@ export interface Config extends GuardOptions {
   origins?: readonly OriginOptions[] | undefined;
   /** Every rule that matches applies. */
   rules?: readonly RuleOptions[] | undefined;
+  /** Is told what origins' layers do: state changes, rejections, retries and the like. */
+  onEvent?: Listener | undefined;
 }
 
 const basePathMessage = takes('"" or a path such as "/_edgeweir", with no final slash');
@@ -31,6 +39,11 @@ function checkParams(rule: Rule): Rule {
   return rule;
 }
 
+function checkName(rule: Rule): Rule {
+  if (rule.name !== ORIGINS_NAMESPACE) return rule;
+  throw new Misfit("name", `"${rule.name}" is the namespace of origins' breakers; choose another`);
+}
+
 /** Something unnamed is named after its place: `rule-1`, `origin-2`. */
 function named<Item extends { readonly name?: string | undefined }>(
   what: string,
@@ -42,7 +55,7 @@ function named<Item extends { readonly name?: string | undefined }>(
 
 const ruleSchema = v.pipe(
   fields(ruleFields),
-  refine((rule) => checkParams(toRule(rule, ""))),
+  refine((rule) => checkName(checkParams(toRule(rule, "")))),
 );
 
 const configSchema = fields({
@@ -56,6 +69,7 @@ const configSchema = fields({
     [],
   ),
   rules: v.optional(v.pipe(list(ruleSchema), refine(named<Rule>("rule"))), []),
+  onEvent: v.optional(callback<Listener>()),
   ...guardFields,
 });
 

@@ -42,13 +42,11 @@ export class Slots {
     return row < 0 ? -1 : this.#liveBefore(row, now);
   }
 
-  /** The ids of the `count` oldest live slots. */
-  first(count: number, now: number): string[] {
-    const ids: string[] = [];
-    for (let row = 0; row < this.#length && ids.length < count; row++) {
-      if (this.#get(row, EXPIRES_AT) > now) ids.push(slotId(this.#get(row, ID)));
+  /** The ids of the live slots, oldest first. */
+  *ids(now: number): Generator<string> {
+    for (let row = 0; row < this.#length; row++) {
+      if (this.#get(row, EXPIRES_AT) > now) yield slotId(this.#get(row, ID));
     }
-    return ids;
   }
 
   /** The next instant at which a slot expires. */

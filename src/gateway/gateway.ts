@@ -2,13 +2,12 @@ import type { Context } from "hono";
 import { backendsFor } from "./backend.ts";
 import { Guard } from "./guard.ts";
 import { matches } from "./match.ts";
-import { createOrigin, type OriginSettings } from "./origin.ts";
+import { createOrigin, type OriginSettings, type SharedOriginSettings } from "./origin.ts";
 import { refusal, refuse } from "./refusal.ts";
 import type { Rule } from "./rule.ts";
-import type { GuardSettings } from "./settings.ts";
 import { LiveVisit } from "./visit.ts";
 
-export interface GatewaySettings extends GuardSettings {
+export interface GatewaySettings extends SharedOriginSettings {
   readonly rules: readonly Rule[];
   readonly origins: readonly OriginSettings[];
 }

@@ -1,30 +1,52 @@
 import * as v from "valibot";
+import { DEFAULT_NAME } from "../core/address.ts";
+import { SECOND } from "../core/bounds.ts";
 import { fields } from "../input/parse.ts";
 import { name } from "../input/values.ts";
+import { type ClassifyOptions, classifySchema } from "../pipeline/classify.ts";
+import { RejectedError, TimeoutError } from "../pipeline/errors.ts";
+import type { Listener } from "../pipeline/events.ts";
+import { compose } from "../pipeline/layer.ts";
 import { messageOf, warn } from "../runtime/log.ts";
+import { waitUntil } from "../runtime/workers.ts";
 import type { GatewayBackend } from "./backend.ts";
 import { CLIENT_LEFT } from "./guard.ts";
+import { cacheShelf } from "./layers/cache-shelf.ts";
+import { handlerOf, type OriginLayerOptions, originLayersSchema } from "./layers/origin-layers.ts";
 import { type Match, type MatchOptions, matchSchema } from "./match.ts";
-import { refusal, refuse } from "./refusal.ts";
+import { type Refusal, refusal, refuse } from "./refusal.ts";
 import type { GuardSettings } from "./settings.ts";
 import { type TargetOptions, targetSchema } from "./target.ts";
 import type { Visit } from "./visit.ts";
 
 /** Where admitted requests go. */
 export interface OriginOptions {
+  /** Its name in events, and the key of its breaker and bulkhead in the namespace `origins`. */
   name?: string | undefined;
   /** By default every request. */
   match?: MatchOptions | undefined;
   target: TargetOptions;
+  /** What shelters it; the first is the outermost. */
+  layers?: readonly OriginLayerOptions[] | undefined;
+  /** What its layers take for a failure; by default exceptions, timeouts and 5xx. */
+  classify?: ClassifyOptions<Response> | undefined;
 }
+
+export const ORIGINS_NAMESPACE = "origins";
 
 export const originSchema = fields({
   name: v.optional(name),
   match: v.optional(matchSchema),
   target: targetSchema,
+  layers: v.optional(originLayersSchema, []),
+  classify: v.optional(classifySchema),
 });
 
 export type OriginSettings = v.InferOutput<typeof originSchema> & { readonly name: string };
+
+export interface SharedOriginSettings extends GuardSettings {
+  readonly onEvent?: Listener | undefined;
+}
 
 export interface Origin {
   readonly match: Match | undefined;
@@ -32,20 +54,53 @@ export interface Origin {
   send(visit: Visit, backend: GatewayBackend): Promise<Response>;
 }
 
-export function createOrigin(
-  { name, match, target }: OriginSettings,
-  settings: GuardSettings,
-): Origin {
+type Send = (visit: Visit, backend: GatewayBackend) => Promise<Response>;
+
+/** What a client is asked to wait while a breaker is open until it is reset. */
+const HELD_OPEN_RETRY_MS = 30 * SECOND;
+
+function refusalOf(error: unknown, origin: string): Refusal {
+  const cause = messageOf(error);
+  if (error instanceof RejectedError) {
+    const trouble = error.layer === "breaker" ? "unavailable" : "busy";
+    const retryAfterMs = error.retryAfterMs ?? HELD_OPEN_RETRY_MS;
+    return refusal(503, `The origin is ${trouble}. Try again shortly.`, { retryAfterMs, cause });
+  }
+  if (error instanceof TimeoutError) {
+    warn("origin-timed-out", error, { origin });
+    return refusal(504, "The origin did not answer in time.", { cause });
+  }
+  warn("origin-unreachable", error, { origin });
+  return refusal(502, "The origin could not be reached.", { cause });
+}
+
+function layered(origin: OriginSettings, { onEvent, timeout }: SharedOriginSettings): Send {
+  const handler = compose(origin.layers, handlerOf(origin.target), {
+    address: { tenant: DEFAULT_NAME, namespace: ORIGINS_NAMESPACE, key: origin.name },
+    classify: origin.classify,
+    listeners: onEvent ? [onEvent] : [],
+    storeTimeoutMs: timeout,
+    shelfFor: cacheShelf,
+  });
+  return ({ request, context }, { store, observer }) => {
+    const scope = { store, observer, waitUntil };
+    return handler({ input: request, signal: request.signal, scope, context }) as Promise<Response>;
+  };
+}
+
+export function createOrigin(origin: OriginSettings, settings: SharedOriginSettings): Origin {
+  const { name, match, target, layers } = origin;
+  const call: Send =
+    layers.length > 0 ? layered(origin, settings) : (visit) => target(visit.request, visit.context);
   return {
     match,
-    send: (visit) =>
-      target(visit.request, visit.context).catch((error: unknown) => {
+    send: (visit, backend) =>
+      call(visit, backend).catch((error: unknown) => {
         if (visit.request.signal.aborted) return new Response(null, { status: CLIENT_LEFT });
-        warn("origin-unreachable", error, { origin: name });
-        const reason = refusal(502, "The origin could not be reached.", {
-          cause: messageOf(error),
-        });
-        return refuse(reason, visit, settings.errors);
+        const degraded = error instanceof RejectedError && error.degraded;
+        const headers: Record<string, string> = {};
+        if (degraded && settings.headers !== "none") headers["Edgeweir-Degraded"] = "true";
+        return refuse(refusalOf(error, name), visit, settings.errors, headers);
       }),
   };
 }

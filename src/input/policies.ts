@@ -65,7 +65,7 @@ export interface BulkheadOptions {
 const calls = integer(1, 1e9);
 const concurrent = integer(1, MOST.concurrent);
 
-const breakerFields = {
+export const breakerFields = {
   consecutiveFailures: v.optional(calls),
   errorRate: v.optional(number(0, 1)),
   averageLatency: v.optional(duration()),
@@ -82,22 +82,26 @@ const breakerFields = {
   probeTimeout: v.optional(duration()),
 };
 
+type Checked<Entries extends v.ObjectEntries> = v.InferOutput<v.ObjectSchema<Entries, undefined>>;
+
+export function toBreakerPolicy(options: Checked<typeof breakerFields>): BreakerPolicy {
+  const { cooldown = DEFAULT_BREAKER.cooldownMs } = options;
+  return {
+    consecutiveFailures: options.consecutiveFailures ?? DEFAULT_BREAKER.consecutiveFailures,
+    errorRate: options.errorRate ?? null,
+    averageLatencyMs: options.averageLatency ?? null,
+    windowMs: options.window ?? DEFAULT_BREAKER.windowMs,
+    minimumCalls: options.minimumCalls ?? DEFAULT_BREAKER.minimumCalls,
+    cooldownMs: cooldown === "manual" ? null : cooldown,
+    probes: options.probes ?? DEFAULT_BREAKER.probes,
+    successes: options.successes ?? DEFAULT_BREAKER.successes,
+    probeTimeoutMs: options.probeTimeout ?? DEFAULT_BREAKER.probeTimeoutMs,
+  };
+}
+
 export const breakerPolicySchema: v.GenericSchema<BreakerOptions, BreakerPolicy> = v.pipe(
   fields(breakerFields),
-  v.transform((options): BreakerPolicy => {
-    const { cooldown = DEFAULT_BREAKER.cooldownMs } = options;
-    return {
-      consecutiveFailures: options.consecutiveFailures ?? DEFAULT_BREAKER.consecutiveFailures,
-      errorRate: options.errorRate ?? null,
-      averageLatencyMs: options.averageLatency ?? null,
-      windowMs: options.window ?? DEFAULT_BREAKER.windowMs,
-      minimumCalls: options.minimumCalls ?? DEFAULT_BREAKER.minimumCalls,
-      cooldownMs: cooldown === "manual" ? null : cooldown,
-      probes: options.probes ?? DEFAULT_BREAKER.probes,
-      successes: options.successes ?? DEFAULT_BREAKER.successes,
-      probeTimeoutMs: options.probeTimeout ?? DEFAULT_BREAKER.probeTimeoutMs,
-    };
-  }),
+  v.transform(toBreakerPolicy),
 );
 
 const adaptiveSettings = fields({
@@ -140,24 +144,29 @@ function toAdaptive(
   return { algorithm, min, max, alpha, beta };
 }
 
+export const bulkheadFields = {
+  maxConcurrent: v.optional(concurrent),
+  maxWait: v.optional(duration(0, MOST.waitMs)),
+  maxQueue: v.optional(integer(0, MOST.queue)),
+  ttl: v.optional(duration()),
+  adaptive: v.optional(adaptiveSchema),
+};
+
+/** For `refine`. */
+export function toBulkheadPolicy(options: Checked<typeof bulkheadFields>): BulkheadPolicy {
+  const { maxConcurrent = DEFAULT_BULKHEAD.maxConcurrent, adaptive: asked } = options;
+  const settings = typeof asked === "string" ? { algorithm: asked } : asked;
+  const adaptive = settings ? toAdaptive(settings, maxConcurrent) : null;
+  return {
+    maxConcurrent,
+    maxWaitMs: options.maxWait ?? DEFAULT_BULKHEAD.maxWaitMs,
+    maxQueue: options.maxQueue ?? DEFAULT_BULKHEAD.maxQueue,
+    ttlMs: options.ttl ?? DEFAULT_BULKHEAD.ttlMs,
+    adaptive,
+  };
+}
+
 export const bulkheadPolicySchema: v.GenericSchema<BulkheadOptions, BulkheadPolicy> = v.pipe(
-  fields({
-    maxConcurrent: v.optional(concurrent),
-    maxWait: v.optional(duration(0, MOST.waitMs)),
-    maxQueue: v.optional(integer(0, MOST.queue)),
-    ttl: v.optional(duration()),
-    adaptive: v.optional(adaptiveSchema),
-  }),
-  refine((options): BulkheadPolicy => {
-    const { maxConcurrent = DEFAULT_BULKHEAD.maxConcurrent, adaptive: asked } = options;
-    const settings = typeof asked === "string" ? { algorithm: asked } : asked;
-    const adaptive = settings ? toAdaptive(settings, maxConcurrent) : null;
-    return {
-      maxConcurrent,
-      maxWaitMs: options.maxWait ?? DEFAULT_BULKHEAD.maxWaitMs,
-      maxQueue: options.maxQueue ?? DEFAULT_BULKHEAD.maxQueue,
-      ttlMs: options.ttl ?? DEFAULT_BULKHEAD.ttlMs,
-      adaptive,
-    };
-  }),
+  fields(bulkheadFields),
+  refine(toBulkheadPolicy),
 );

@@ -10,48 +10,71 @@ export interface ClaimedKey {
   untilNextExpiry(): number;
 }
 
+interface Waiter {
+  /** The expiry that it wakes for on behalf of the queue, by the key's clock. */
+  watches: number;
+  wake: () => void;
+}
+
+const NOTHING = Number.POSITIVE_INFINITY;
+
 /**
  * Holds the callers in a bulkhead's queue until their turn. The queue itself is in the key's state;
- * a waiter here only sleeps until a change or an expiry could have moved it.
+ * a waiter here only sleeps until a change could have moved it. The next in line also wakes for each
+ * expiry, and its claim wakes any others, so a long queue does not all wake at once.
  */
 export class Claims {
-  readonly #sleepers = new Map<string, () => void>();
+  readonly #waiters = new Map<string, Waiter>();
 
   async wait(key: ClaimedKey, command: Command<"bulkhead-claim">): Promise<BulkheadGrant> {
     const { permit, policy } = command;
     // The place expires by the key's clock. This bound holds even if that is a test's, and stands still.
     const giveUpAt = Date.now() + policy.maxWaitMs;
-    for (;;) {
-      const grant = key.apply(command);
-      if (!grant.waiting) return grant;
-      const leftMs = giveUpAt - Date.now();
-      if (leftMs > 0) await this.#sleep(permit, Math.min(leftMs, key.untilNextExpiry()));
-      else key.apply({ op: "bulkhead-release", permit, outcome: "ignore" });
+    const waiter: Waiter = { watches: NOTHING, wake: () => {} };
+    this.#waiters.set(permit, waiter);
+    try {
+      for (;;) {
+        waiter.watches = NOTHING;
+        const grant = key.apply(command);
+        if (!grant.waiting) return grant;
+        const leftMs = giveUpAt - Date.now();
+        const watchMs = waiter.watches === NOTHING ? leftMs : key.untilNextExpiry();
+        if (leftMs > 0) await sleep(waiter, Math.min(leftMs, watchMs));
+        else key.apply({ op: "bulkhead-release", permit, outcome: "ignore" });
+      }
+    } finally {
+      this.#waiters.delete(permit);
     }
   }
 
   /** Wakes the waiters that these commands let in, and those that they took out of the queue. */
-  wake(state: KeyState, commands: readonly Command[], now: number): void {
-    if (this.#sleepers.size === 0) return;
-    const permits = state.bulkhead?.ready(now) ?? [];
+  wake({ bulkhead }: KeyState, commands: readonly Command[], now: number): void {
+    if (this.#waiters.size === 0) return;
     for (const command of commands) {
-      if (command.op === "bulkhead-release") permits.push(command.permit);
-      if (command.op === "delete") permits.push(...this.#sleepers.keys());
+      if (command.op === "bulkhead-release") this.#waiters.get(command.permit)?.wake();
+      if (command.op === "delete") for (const waiter of this.#waiters.values()) waiter.wake();
     }
-    for (const permit of permits) this.#sleepers.get(permit)?.();
+    if (bulkhead === undefined) return;
+    for (const [permit, ready] of bulkhead.waiters(now)) {
+      const waiter = this.#waiters.get(permit);
+      if (ready) waiter?.wake();
+      if (ready || waiter === undefined) continue;
+      const expiry = bulkhead.nextExpiry(now);
+      if (expiry < waiter.watches) waiter.wake();
+      waiter.watches = Math.min(expiry, waiter.watches);
+      return;
+    }
   }
+}
 
-  #sleep(permit: string, ms: number): Promise<void> {
-    return new Promise((resolve) => {
-      const wake = (): void => {
-        clearTimeout(timer);
-        this.#sleepers.delete(permit);
-        resolve();
-      };
-      const timer = setTimeout(wake, ms);
-      this.#sleepers.set(permit, wake);
-    });
-  }
+async function sleep(waiter: Waiter, ms: number): Promise<void> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  await new Promise<void>((resolve) => {
+    waiter.wake = resolve;
+    timer = setTimeout(resolve, ms);
+  });
+  // Here, and not in `wake`: a timer belongs to the request that set it.
+  clearTimeout(timer as ReturnType<typeof setTimeout>);
 }
 
 export function untilNextExpiry(state: KeyState, now: number): number {

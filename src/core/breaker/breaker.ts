@@ -112,7 +112,8 @@ export class Breaker {
       return true;
     }
     if (this.#tickets.count(now) >= MOST_TICKETS) {
-      for (const oldest of this.#tickets.first(1, now)) this.#tickets.remove(oldest, now);
+      const [oldest = ""] = this.#tickets.ids(now);
+      this.#tickets.remove(oldest, now);
     }
     this.#tickets.add(ticket, TICKET_TTL_MS, now);
     return true;

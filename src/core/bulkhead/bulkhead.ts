@@ -81,9 +81,10 @@ export class Bulkhead {
     return "held";
   }
 
-  /** The waiters whose turn has come. */
-  ready(now: number): string[] {
-    return this.#queue.first(this.#free(now), now);
+  /** The waiters in order, each with whether its turn has come. */
+  *waiters(now: number): Generator<[permit: string, ready: boolean]> {
+    let free = this.#free(now);
+    for (const permit of this.#queue.ids(now)) yield [permit, free-- > 0];
   }
 
   /** The next instant at which a permit or a place in the queue expires. */

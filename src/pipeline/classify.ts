@@ -1,0 +1,96 @@
+import * as v from "valibot";
+import type { Outcome } from "../core/outcome.ts";
+import { fields, show, takes } from "../input/parse.ts";
+import { callback, list } from "../input/values.ts";
+import { warn } from "../runtime/log.ts";
+import type { Settled } from "./call.ts";
+import { RejectedError, TimeoutError } from "./errors.ts";
+
+const CLASSES = ["success", "retriable", "failure", "ignore"] as const;
+
+/** `retriable` is a failure that is worth another attempt; `ignore` counts for nothing. */
+export type Classification = (typeof CLASSES)[number];
+
+/**
+ * Says how a call went; `undefined` leaves it to the next classifier. It must not read a body.
+ *
+ * @example ({ value }) => (value?.status === 429 ? "retriable" : undefined)
+ */
+export type Classifier<Output = unknown> = (result: Settled<Output>) => Classification | undefined;
+
+type Status = number | `${1 | 2 | 3 | 4 | 5}xx`;
+
+/** A function, or the statuses of each class, as in `{ retriable: [429], ignore: ["4xx"] }`. */
+export type ClassifyOptions<Output = unknown> =
+  Classifier<Output> | { readonly [Class in Classification]?: readonly Status[] | undefined };
+
+/** Classifies a call that ran under `signal`. */
+export type Judge = (result: Settled, signal: AbortSignal) => Classification;
+
+const statuses = v.optional(
+  list(
+    v.custom<Status>(
+      (value) => (typeof value === "number" ? /^[1-5]\d\d$/ : /^[1-5]xx$/).test(String(value)),
+      takes('a status from 100 to 599, or a class such as "4xx"'),
+    ),
+  ),
+);
+
+const byStatus = v.pipe(
+  fields({ success: statuses, retriable: statuses, failure: statuses, ignore: statuses }),
+  v.transform((lists): Classifier => {
+    const classes = new Map<Status | string, Classification>();
+    for (const name of CLASSES) for (const status of lists[name] ?? []) classes.set(status, name);
+    return ({ value }) =>
+      value instanceof Response
+        ? (classes.get(value.status) ?? classes.get(`${Math.floor(value.status / 100)}xx`))
+        : undefined;
+  }),
+);
+
+const byFunction = callback<Classifier>();
+
+export const classifySchema: v.GenericSchema<unknown, Classifier> = v.lazy((input) =>
+  typeof input === "function" ? byFunction : byStatus,
+);
+
+function byDefault({ ok, value }: Settled): Classification {
+  if (!ok) return "retriable";
+  const status = value instanceof Response ? value.status : 0;
+  if (status < 500) return "success";
+  // The origin will never implement it, however often it is asked.
+  return status === 501 || status === 505 ? "failure" : "retriable";
+}
+
+function consult(classifier: Classifier, result: Settled): Classification | undefined {
+  try {
+    const answer = classifier(result);
+    if (answer === undefined || CLASSES.includes(answer)) return answer;
+    throw new TypeError(`classify returns one of ${CLASSES.join(", ")}, not ${show(answer)}`);
+  } catch (error) {
+    warn("classify-function-failed", error);
+    return undefined;
+  }
+}
+
+/** Asks the layer's classifier, then the pipeline's, then the default. */
+export function judgeOf(own: Classifier | undefined, shared: Classifier | undefined): Judge {
+  return (result, signal) => {
+    // These say nothing of the origin: it was never asked, or its caller left.
+    if (result.error instanceof RejectedError) return "ignore";
+    if (signal.aborted && !(signal.reason instanceof TimeoutError)) return "ignore";
+    return (
+      (own && consult(own, result)) ?? (shared && consult(shared, result)) ?? byDefault(result)
+    );
+  };
+}
+
+export function outcomeOf(classification: Classification): Outcome {
+  return classification === "retriable" ? "failure" : classification;
+}
+
+/** Whether a caller that is still there would rather have a stand-in than this result. */
+export function wantsStandIn(result: Settled, signal: AbortSignal, judge: Judge): boolean {
+  if (signal.aborted) return false;
+  return result.error instanceof RejectedError || outcomeOf(judge(result, signal)) === "failure";
+}

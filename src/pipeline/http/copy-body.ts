@@ -1,0 +1,34 @@
+import { SECOND } from "../../core/bounds.ts";
+import { readBody } from "../../runtime/read-body.ts";
+import { within } from "../call.ts";
+
+/** A body of no declared length that takes longer than this is taken for a stream. */
+const UNDECLARED_MS = SECOND;
+const DECLARED_MS = 10 * SECOND;
+
+/**
+ * A copy of a message's whole body, which stays readable. `undefined` if it is over `most` bytes,
+ * is a stream, or fails: whoever reads the message itself then meets that.
+ */
+export async function copyBody(
+  message: Request | Response,
+  most: number,
+): Promise<Uint8Array | undefined> {
+  const { headers } = message;
+  const length = headers.get("content-length");
+  const isStream = /^\s*(text\/event-stream|multipart\/x-mixed-replace|application\/grpc)/i;
+  if (Number(length) > most || isStream.test(headers.get("content-type") ?? "")) return undefined;
+  const controller = new AbortController();
+  try {
+    const { signal } = controller;
+    const body = message.clone().body?.pipeThrough(new TransformStream(), { signal }) ?? null;
+    const bytes = await within(
+      length ? DECLARED_MS : UNDECLARED_MS,
+      readBody({ headers, body }, most),
+    );
+    if (bytes === undefined) controller.abort();
+    return bytes;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,36 @@
+import * as v from "valibot";
+import { MOST } from "../../core/bounds.ts";
+import { takes } from "../../input/parse.ts";
+import { list } from "../../input/values.ts";
+import { abortable, type Call } from "../call.ts";
+import { copyBody } from "./copy-body.ts";
+
+export interface ReplayOptions {
+  /** The methods of a `Request` that may be sent again; by default the idempotent ones. */
+  methods?: readonly string[] | undefined;
+}
+
+const methodMessage = takes('a method such as "POST"');
+const method = v.pipe(
+  v.string(methodMessage),
+  v.regex(/^[a-z-]+$/i, methodMessage),
+  v.toUpperCase(),
+);
+
+export const replayFields = {
+  methods: v.optional(list(method, 1), ["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE"]),
+};
+
+/** Gives the call afresh for each attempt; `undefined` if it can be made only once. */
+export async function replayOf(
+  call: Call,
+  methods: readonly string[],
+): Promise<(() => Call) | undefined> {
+  const { input } = call;
+  if (input instanceof ReadableStream) return undefined;
+  if (!(input instanceof Request)) return () => call;
+  if (!methods.includes(input.method)) return undefined;
+  if (input.body === null) return () => call;
+  const body = await abortable(call.signal, copyBody(input, MOST.bodyBytes));
+  return body && (() => ({ ...call, input: new Request(input, { body }) }));
+}

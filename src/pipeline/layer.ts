@@ -1,0 +1,71 @@
+import * as v from "valibot";
+import type { Address } from "../core/address.ts";
+import { fields, refine } from "../input/parse.ts";
+import type { Handler, Scope } from "./call.ts";
+import { type Classifier, classifySchema, type Judge, judgeOf } from "./classify.ts";
+import { type EventDetail, type LayerType, type Listener, publish } from "./events.ts";
+import type { Shelf } from "./shelf.ts";
+
+/** What all the layers of one pipeline share. */
+export interface Setting {
+  /** Its key is the pipeline's name. */
+  readonly address: Address;
+  readonly classify: Classifier | undefined;
+  readonly listeners: Iterable<Listener>;
+  readonly storeTimeoutMs: number;
+  /** Gives a `cache` layer the place for its entries. */
+  shelfFor(address: Address): Shelf;
+}
+
+/** One layer's place in a pipeline. */
+export interface Site extends Pick<Setting, "address" | "storeTimeoutMs" | "shelfFor"> {
+  readonly judge: Judge;
+  emit(scope: Scope, detail: EventDetail): void;
+}
+
+/** What the layer holds between calls is made here, once for each pipeline. */
+export type Wrap = (next: Handler, site: Site) => Handler;
+
+/** A checked layer. */
+export interface Layer {
+  readonly type: LayerType;
+  readonly classify: Classifier | undefined;
+  readonly wrap: Wrap;
+}
+
+export type LayerSchema = v.GenericSchema<unknown, Layer>;
+
+/** The field of the layers that care how a call went. */
+export const classifyField = { classify: v.optional(classifySchema) };
+
+/** The schema of a layer with these fields. `make` may refuse them with a `Misfit`. */
+export function defineLayer<const Entries extends v.ObjectEntries>(
+  type: LayerType,
+  entries: Entries,
+  make: (settings: v.InferOutput<v.ObjectSchema<Entries, undefined>>) => Wrap,
+): LayerSchema {
+  type Checked = Parameters<typeof make>[0] & { classify?: Classifier };
+  const checked = fields({ type: v.literal(type), ...entries }) as v.GenericSchema;
+  return v.pipe(
+    checked as v.GenericSchema<unknown, Checked>,
+    refine((settings): Layer => ({ type, classify: settings.classify, wrap: make(settings) })),
+  );
+}
+
+/** Puts the layers around `inner`, the first outermost. */
+export function compose(layers: readonly Layer[], inner: Handler, setting: Setting): Handler {
+  const { address, listeners, storeTimeoutMs, shelfFor } = setting;
+  const name = address.key;
+  return layers.reduceRight((next, { type, classify, wrap }, index) => {
+    const earlier = layers.slice(0, index).filter((other) => other.type === type).length;
+    return wrap(next, {
+      // No name has a slash, so a second layer of a type can't take another pipeline's key.
+      address: earlier === 0 ? address : { ...address, key: `${name}/${earlier + 1}` },
+      storeTimeoutMs,
+      shelfFor,
+      judge: judgeOf(classify, setting.classify),
+      emit: ({ waitUntil }, detail) =>
+        publish({ ...detail, name, layer: type }, listeners, waitUntil),
+    });
+  }, inner);
+}

@@ -1,0 +1,64 @@
+import type { BreakerPolicy } from "../../core/breaker/policy.ts";
+import { type BreakerOptions, breakerFields, toBreakerPolicy } from "../../input/policies.ts";
+import { abortable, type Call, type Handler, settle, unwrap } from "../call.ts";
+import { type ClassifyOptions, outcomeOf } from "../classify.ts";
+import { RejectedError } from "../errors.ts";
+import { classifyField, defineLayer, type LayerSchema, type Site } from "../layer.ts";
+import { BreakerMirror } from "./breaker-mirror.ts";
+
+/** Stops calling an origin that is failing, and tries it again later. */
+export interface BreakerLayer<Output = unknown> extends BreakerOptions {
+  type: "breaker";
+  classify?: ClassifyOptions<Output> | undefined;
+}
+
+function breaker(policy: BreakerPolicy, next: Handler, site: Site): Handler {
+  const mirror = new BreakerMirror(policy, site);
+
+  function reject({ scope }: Call, retryAfterMs: number | null, degraded: boolean): never {
+    site.emit(scope, { type: "rejected", retryAfterMs, degraded });
+    throw new RejectedError("breaker", retryAfterMs, degraded);
+  }
+
+  /** Only the store can say whether a probe's slot is free. */
+  async function probe(call: Call): Promise<unknown> {
+    const { scope, signal } = call;
+    const granted = mirror.acquire(scope);
+    const grant = await abortable(signal, granted).catch((error: unknown) => {
+      scope.waitUntil(settle(granted.then((late) => mirror.report(scope, late, "ignore"))));
+      throw error;
+    });
+    if (!grant.allowed) reject(call, grant.retryAfterMs, grant.degraded === true);
+    const startedAt = Date.now();
+    const result = await settle(next(call));
+    const outcome = outcomeOf(site.judge(result, signal));
+    await mirror.report(scope, grant, outcome, Math.max(0, Date.now() - startedAt));
+    return unwrap(result);
+  }
+
+  return async (call) => {
+    const { scope, signal } = call;
+    let now = Date.now();
+    let view = mirror.trusted(scope, now);
+    if (view === undefined) {
+      view = await abortable(signal, mirror.refresh(scope));
+      now = Date.now();
+    }
+    if (view.state !== "closed") {
+      if (view.retryAt <= now) return probe(call);
+      reject(call, Number.isFinite(view.retryAt) ? view.retryAt - now : null, view.degraded);
+    }
+    const result = await settle(next(call));
+    const outcome = outcomeOf(site.judge(result, signal));
+    const told = outcome !== "ignore" && mirror.count(scope, view, outcome === "failure", now);
+    // Waiting means that this caller's next call already meets the breaker that this one opened.
+    if (told) await told;
+    return unwrap(result);
+  };
+}
+
+export const breakerLayer: LayerSchema = defineLayer(
+  "breaker",
+  { ...breakerFields, ...classifyField },
+  (options) => (next, site) => breaker(toBreakerPolicy(options), next, site),
+);

@@ -1,0 +1,105 @@
+import * as v from "valibot";
+import { SECOND } from "../../core/bounds.ts";
+import { type Duration, duration } from "../../input/duration.ts";
+import { abortable, type Call, type Handler, settle, unwrap, within } from "../call.ts";
+import { type ClassifyOptions, wantsStandIn } from "../classify.ts";
+import { discard } from "../http/body.ts";
+import { directive, hasCredentials } from "../http/privacy.ts";
+import { classifyField, defineLayer, type LayerSchema, type Site } from "../layer.ts";
+import { copyOf, keyOf, revive, type SharingOptions, sharingFields, suits } from "../sharing.ts";
+import { type Entry, sizeOf } from "../shelf.ts";
+
+/** Keeps successes for a while, and longer to stand in for failures. */
+export interface CacheLayer<Input = unknown, Output = unknown> extends SharingOptions<Input> {
+  type: "cache";
+  /** How long a result is fresh. A response's own shorter `s-maxage` or `max-age` wins. */
+  ttl: Duration;
+  /** For this long after that, it is served if the call fails or is rejected; 0 by default. */
+  staleOnError?: Duration | undefined;
+  classify?: ClassifyOptions<Output> | undefined;
+}
+
+const cacheFields = {
+  ttl: duration(0),
+  staleOnError: v.optional(duration(0), 0),
+  ...sharingFields,
+  ...classifyField,
+};
+
+type Settings = v.InferOutput<v.ObjectSchema<typeof cacheFields, undefined>>;
+type Life = Omit<Entry, "copy">;
+
+const CACHEABLE = new Set([200, 203, 204, 300, 301, 308, 404, 410]);
+
+/** A body that is already here is kept before its caller goes on; a slower one, in the background. */
+const COPY_GRACE_MS = 20;
+
+const millisecondsIn = (seconds: string | null): number =>
+  /^\d{1,10}$/.test(seconds ?? "") ? Number(seconds) * SECOND : 0;
+
+function lifeOf(value: unknown, { ttl, staleOnError }: Settings, now: number): Life | undefined {
+  let bornAt = now;
+  let freshUntil = now + ttl;
+  let staleMs = staleOnError;
+  if (value instanceof Response) {
+    const { headers, status } = value;
+    const has = (name: string): boolean => directive(headers, name) !== undefined;
+    if (!CACHEABLE.has(status) || has("no-cache")) return undefined;
+    const maxAge = directive(headers, "s-maxage") ?? directive(headers, "max-age");
+    bornAt -= millisecondsIn(headers.get("age"));
+    if (maxAge !== undefined) freshUntil = Math.min(freshUntil, bornAt + millisecondsIn(maxAge));
+    if (has("must-revalidate") || has("proxy-revalidate")) staleMs = 0;
+  }
+  const keepUntil = freshUntil + staleMs;
+  return keepUntil > now ? { bornAt, freshUntil, keepUntil } : undefined;
+}
+
+function serve({ copy, bornAt }: Entry): unknown {
+  const value = revive(copy);
+  const age = Math.max(0, Math.floor((Date.now() - bornAt) / SECOND));
+  if (value instanceof Response) value.headers.set("age", String(age));
+  return value;
+}
+
+function cache(settings: Settings, next: Handler, site: Site): Handler {
+  const shelf = site.shelfFor(site.address);
+
+  async function keep({ input, scope }: Call, key: string, value: unknown): Promise<void> {
+    const life = lifeOf(value, settings, Date.now());
+    const copy = life && (await copyOf(value, input, settings));
+    if (!copy || sizeOf(copy) > settings.maxBytes) return;
+    scope.waitUntil(shelf.put(key, input, { copy, ...life }));
+  }
+
+  return async (call) => {
+    const { input, scope, signal } = call;
+    const personal = input instanceof Request && hasCredentials(input);
+    const key = personal ? undefined : keyOf(input, settings);
+    if (key === undefined) return next(call);
+    const found = await abortable(signal, shelf.get(key, input));
+    const entry = found && suits(found.copy, input) ? found : undefined;
+    if (entry && Date.now() < entry.freshUntil) {
+      site.emit(scope, { type: "cache", result: "hit" });
+      return serve(entry);
+    }
+    const result = await settle(next(call));
+    if (entry && Date.now() < entry.keepUntil && wantsStandIn(result, signal, site.judge)) {
+      discard(result.value);
+      site.emit(scope, { type: "cache", result: "stale" });
+      return serve(entry);
+    }
+    site.emit(scope, { type: "cache", result: "miss" });
+    if (result.ok && site.judge(result, signal) === "success") {
+      const kept = keep(call, key, result.value);
+      scope.waitUntil(kept);
+      await within(COPY_GRACE_MS, kept);
+    }
+    return unwrap(result);
+  };
+}
+
+export const cacheLayer: LayerSchema = defineLayer(
+  "cache",
+  cacheFields,
+  (settings) => (next, site) => cache(settings, next, site),
+);
