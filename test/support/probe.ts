@@ -1,93 +1,12 @@
-// Runs inside workerd. The product's object classes, made to count their calls and rows and to fail
-// on demand. Objects share the first isolate with `probed`, which serves /__probe.
+// Runs inside workerd: the product's object classes, instrumented.
 import { DurableObject } from "cloudflare:workers";
 import * as product from "../../src/index.ts";
+import { instrument } from "./instrument.ts";
 
-let counts = {};
-let faults = {};
-
-function count(className, what, amount = 1) {
-  counts[className] ??= { calls: 0, rows: 0 };
-  counts[className][what] += amount;
-}
-
-/** `{ mode, times?, ms? }`; the mode is `fail`, `overloaded`, `hang`, `slow` or `lose-reply`. */
-function takeFault(className) {
-  const fault = faults[className];
-  if (!fault || fault.times <= 0 || Math.random() >= (fault.share ?? 1)) return undefined;
-  if (fault.times !== undefined) fault.times--;
-  return fault;
-}
-
-async function suffer(fault, run) {
-  if (fault.mode === "slow") return scheduler.wait(fault.ms).then(run);
-  if (fault.mode === "hang") await scheduler.wait(fault.ms ?? 10_000);
-  if (fault.mode === "lose-reply") await run();
-  throw Object.assign(new Error(`injected ${fault.mode}`), {
-    overloaded: fault.mode === "overloaded",
-  });
-}
-
-/** Rows as Cloudflare bills them: SQL's own count, and one for each put, alarm and deletion. */
-function countRows(className, storage) {
-  const wrap = (owner, method, rows) => {
-    const original = owner[method].bind(owner);
-    owner[method] = (...args) => {
-      const result = original(...args);
-      count(className, "rows", rows(result));
-      return result;
-    };
-  };
-  for (const method of ["put", "delete"]) wrap(storage.kv, method, () => 1);
-  for (const method of ["put", "delete", "setAlarm", "deleteAlarm", "deleteAll"])
-    wrap(storage, method, () => 1);
-  wrap(storage.sql, "exec", (cursor) => cursor.rowsWritten);
-}
-
-export function instrument(className, Base) {
-  class Probed extends Base {
-    constructor(ctx, env) {
-      countRows(className, ctx.storage);
-      super(ctx, env);
-    }
-
-    async stored() {
-      const { storage } = this.ctx;
-      return { rows: Object.fromEntries(storage.kv.list()), alarm: await storage.getAlarm() };
-    }
-  }
-  for (const method of Object.getOwnPropertyNames(Base.prototype)) {
-    if (method === "constructor") continue;
-    Probed.prototype[method] = function (...args) {
-      count(className, "calls");
-      const run = () => Base.prototype[method].apply(this, args);
-      const fault = method === "alarm" ? undefined : takeFault(className);
-      return fault ? suffer(fault, run) : run();
-    };
-  }
-  return Probed;
-}
+export { probed } from "./instrument.ts";
 
 export const classes = Object.fromEntries(
   Object.entries(product)
     .filter(([, value]) => value?.prototype instanceof DurableObject)
     .map(([name, Base]) => [name, instrument(name, Base)]),
 );
-
-async function control(request, env) {
-  const asked = await request.json();
-  if (asked.faults) faults = asked.faults;
-  if (asked.stored) return env.EDGEWEIR.getByName(asked.stored).stored();
-  const answer = counts;
-  if (asked.reset) counts = {};
-  return answer;
-}
-
-export function probed(worker) {
-  return {
-    fetch: (request, env, context) =>
-      request.url.endsWith("/__probe")
-        ? control(request, env).then((answer) => Response.json(answer))
-        : worker.fetch(request, env, context),
-  };
-}

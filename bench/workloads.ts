@@ -1,0 +1,113 @@
+import type { ContenderName, Terms } from "./contenders.ts";
+
+/** Medians over the rounds; calls and rows are totals over all of them, per 1,000 requests. */
+export interface Figures {
+  perSecond: number;
+  p50: number;
+  p99: number;
+  /** Of every class of object, the index and statistics included. */
+  calls: number;
+  rows: number;
+  /** The part of `rows` that statistics wrote, which goes by time and not by requests. */
+  statsRows: number;
+  byClass: Record<string, { calls: number; rows: number }>;
+}
+
+export type Results = Record<ContenderName, Figures>;
+
+export type Target = [what: string, value: number, bound: "at least" | "at most", goal: number];
+
+export interface Workload extends Terms {
+  id: string;
+  title: string;
+  contenders: ContenderName[];
+  connections: number;
+  /** Taken in turn; infinite for a new one each time. */
+  keys: number;
+  /** Requests that are sent before the timing starts. */
+  warmUp: number;
+  /** Caps a round, as each live local object holds three open files. */
+  most?: number;
+  targets(results: Results): Target[];
+}
+
+const speed = (a: Figures, b: Figures): number => a.perSecond / b.perSecond;
+
+const oneKey = { keys: 1, connections: 64, limit: 10_000_000, warmUp: 3000 };
+
+export const WORKLOADS: Workload[] = [
+  {
+    ...oneKey,
+    id: "hot",
+    title: "one key, admitted, 64 connections",
+    contenders: ["floor", "peer", "gateway", "api"],
+    targets: ({ floor, peer, gateway }) => [
+      ["× the peer", speed(gateway, peer), "at least", 5],
+      ["of the floor", speed(gateway, floor), "at least", 0.6],
+      ["rows per 1,000", gateway.rows, "at most", 50],
+    ],
+  },
+  {
+    ...oneKey,
+    id: "serial",
+    title: "one key, admitted, 1 connection",
+    connections: 1,
+    contenders: ["floor", "peer", "gateway", "api"],
+    targets: ({ peer, gateway }) => [["of the peer's p50", gateway.p50 / peer.p50, "at most", 0.5]],
+  },
+  {
+    ...oneKey,
+    id: "flood",
+    title: "one key, flooded past its limit",
+    limit: 100,
+    contenders: ["floor", "peer", "gateway", "api"],
+    targets: ({ floor, peer, gateway }) => [
+      ["× the peer", speed(gateway, peer), "at least", 6],
+      ["of the floor", speed(gateway, floor), "at least", 0.7],
+      ["calls per 1,000", gateway.calls, "at most", 5],
+      ["rows per 1,000, statistics apart", gateway.rows - gateway.statsRows, "at most", 0],
+    ],
+  },
+  {
+    ...oneKey,
+    id: "leased",
+    title: "one key, leased",
+    leased: true,
+    contenders: ["floor", "gateway", "api"],
+    targets: ({ floor, gateway }) => [
+      ["of the floor", speed(gateway, floor), "at least", 0.7],
+      ["calls per 1,000", gateway.calls, "at most", 20],
+    ],
+  },
+  {
+    ...oneKey,
+    id: "warm",
+    title: "500 warm keys in turn",
+    keys: 500,
+    contenders: ["peer", "gateway"],
+    targets: ({ peer, gateway }) => [
+      ["× the peer", speed(gateway, peer), "at least", 1.1],
+      ["rows a request", gateway.rows / 1000, "at most", 1.1],
+    ],
+  },
+  {
+    ...oneKey,
+    id: "new",
+    title: "every key new",
+    keys: Number.POSITIVE_INFINITY,
+    warmUp: 200,
+    most: 400,
+    contenders: ["peer", "gateway"],
+    targets: ({ peer, gateway }) => [["× the peer", speed(gateway, peer), "at least", 0.8]],
+  },
+  {
+    ...oneKey,
+    id: "breaker",
+    title: "a closed breaker, no rule",
+    contenders: ["no-layers", "breaker"],
+    targets: (results) => [
+      ["of no breaker", speed(results.breaker, results["no-layers"]), "at least", 0.85],
+      ["calls per 1,000", results.breaker.calls, "at most", 20],
+    ],
+  },
+];
