@@ -1,0 +1,119 @@
+// npm run soak [-- --seed 1 --seconds 90 --kills 24 --break persistence|batching]
+// With --break, it passes only if the checker catches the fault.
+import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
+import { deploy } from "../test/support/deploy.ts";
+import { violationsIn } from "./checker.ts";
+import { injectFaults } from "./faults.ts";
+import { seededRandom } from "./random.ts";
+import { GATEWAY_LIMIT, type Log } from "./record.ts";
+import { SABOTAGE, sabotagePlugin } from "./sabotage.ts";
+import { type App, Client, COUNTER_KEYS, ISOLATES, OBJECT_NAMES } from "./traffic.ts";
+
+const CLIENTS = 48;
+
+/** A counter outlives the run by this, so that its last value can be read. */
+const COUNTER_GRACE_MS = 12_000;
+
+/** The longest expiry, and then the minute that a cleanup alarm may wait. */
+const CLEANUP_MS = COUNTER_GRACE_MS + 75_000;
+
+const { values } = parseArgs({
+  options: {
+    seed: { type: "string", default: "1" },
+    seconds: { type: "string", default: "90" },
+    kills: { type: "string", default: "24" },
+    break: { type: "string" },
+  },
+});
+const [seed, seconds, kills] = [Number(values.seed), Number(values.seconds), Number(values.kills)];
+const sabotage = values.break === undefined ? undefined : SABOTAGE[values.break];
+const bounded = Number.isInteger(seed) && seconds <= 600 && kills >= 1 && kills * 2 <= seconds;
+if (!bounded || (values.break !== undefined && !sabotage)) {
+  const breaks = Object.keys(SABOTAGE).join(" or ");
+  console.error(
+    `--seed takes an integer; --seconds up to 600; --kills 1 to half of that; --break ${breaks}`,
+  );
+  process.exit(2);
+}
+
+async function leftoversIn(app: App): Promise<string[]> {
+  const leftovers: string[] = [];
+  for (const name of OBJECT_NAMES) {
+    const { rows, alarm } = await app.stored(name);
+    if (Object.keys(rows).length > 0 || alarm !== null) leftovers.push(name);
+  }
+  const { namespaces } = (await app.api("GET /v1/admin/namespaces")).body;
+  return [
+    ...leftovers,
+    ...namespaces.map(({ name }: { name: string }) => `index entries of ${name}`),
+  ];
+}
+
+async function awaitCleanup(app: App): Promise<string[]> {
+  const deadline = Date.now() + CLEANUP_MS;
+  for (;;) {
+    const leftovers = await leftoversIn(app);
+    if (leftovers.length === 0 || Date.now() > deadline) return leftovers;
+    await sleep(1000);
+  }
+}
+
+const log: Log = {
+  attempts: [],
+  checks: [],
+  additions: [],
+  permits: [],
+  visits: [],
+  leftovers: [],
+};
+const app = await deploy({
+  isolates: ISOLATES,
+  plugins: sabotage && [sabotagePlugin(sabotage)],
+  config: `{ onFailure: "deny", origins: [{ target: () => new Response("ok") }],
+    rules: [{ name: "per-ip", limit: ${GATEWAY_LIMIT.limit}, window: ${GATEWAY_LIMIT.windowMs} }] }`,
+});
+try {
+  const end = Date.now() + seconds * 1000;
+  const clientOf = (index: number): Client =>
+    new Client(app, log, seededRandom(seed * 1000 + index + 1), seconds * 1000 + COUNTER_GRACE_MS);
+  const clients = Array.from({ length: CLIENTS }, (_, index) => clientOf(index));
+  const [tally] = await Promise.all([
+    injectFaults(app, seededRandom(seed * 1000), end, kills),
+    ...clients.map((client) => client.runUntil(end)),
+  ]);
+  await app.setFaults({});
+  for (const key of COUNTER_KEYS) await clientOf(0).add(key, 0);
+  if (!sabotage) log.leftovers = await awaitCleanup(app);
+
+  const count = <Item>(items: Item[], test: (item: Item) => unknown): number =>
+    items.filter(test).length;
+  console.log(
+    `Seed ${seed}, ${seconds} s, ${ISOLATES} isolates${sabotage ? `, ${values.break} broken` : ""}`,
+  );
+  console.table({
+    ...tally,
+    requests: log.attempts.length,
+    "failed or cut off": count(log.attempts, ({ outcome }) => outcome === "unknown"),
+    admitted: count(log.checks, ({ decision }) => decision?.allowed),
+    refused: count(log.checks, ({ decision }) => decision?.allowed === false),
+    waited: count(log.checks, ({ decision }) => decision?.waitedMs),
+    refunded: count(log.checks, ({ decision, refunded }) => decision?.allowed && refunded),
+    "counter changes": count(log.additions, ({ value }) => value),
+    permits: count(log.permits, ({ grant }) => grant?.allowed),
+    "slowest ms": log.attempts.reduce(
+      (most, { sentAt, endedAt }) => Math.max(most, endedAt - sentAt),
+      0,
+    ),
+  });
+} finally {
+  await app.dispose();
+}
+
+const kinds = Map.groupBy(violationsIn(log), (line) => line.split(":")[0]);
+for (const lines of kinds.values()) console.log(`${lines.length} like: ${lines[0]}`);
+const passed = sabotage ? sabotage.caughtAs.every((kind) => kinds.has(kind)) : kinds.size === 0;
+if (sabotage)
+  console.log(passed ? "The checker caught the fault." : "The checker MISSED the fault.");
+else console.log(passed ? "Every guarantee held." : "A guarantee was BROKEN.");
+process.exit(passed ? 0 : 1);
