@@ -31,7 +31,7 @@ export interface SavedLedger {
   breakers: Map<string, BreakerSighting>;
 }
 
-const MOST_SENDERS = 8192;
+const MOST_SENDERS = 6000;
 const MOST_TOTALS = 256;
 
 /** This many isolates, each sending every 5 s, use a tenth of what an object can serve. */
