@@ -1,6 +1,8 @@
 // wrangler runs this before it bundles the Worker. Uploading would find a wrong config too, but a
 // dry run would not, and neither says so as plainly.
 import { build } from "esbuild";
+// Writes the dashboard's files, which the Worker imports.
+import "./build-dashboard.mjs";
 
 const check = `
   import config from "./edgeweir.config.ts";

@@ -1,6 +1,7 @@
 import { type Context, Hono } from "hono";
 import { errorResponse } from "../api/problems.ts";
 import { createApi } from "../api/router.ts";
+import { createDashboard } from "../dashboard/dashboard.ts";
 import { createGateway } from "../gateway/gateway.ts";
 import { hostMatches } from "../gateway/match.ts";
 import { type Config, parseConfig, type Settings } from "./config.ts";
@@ -12,9 +13,11 @@ export interface Worker {
 /** With an empty `basePath`, these are the product's own and the rest is gateway traffic. */
 const OWN_AT_ROOT = /^\/(?:v1\/|(?:health|metrics|dashboard)$|dashboard\/)/;
 
+const isUnder = (path: string, base: string): boolean => `${path}/`.startsWith(`${base}/`);
+
 function isOwn({ req }: Context, { basePath, apiHosts }: Settings): boolean {
   const { path } = req;
-  const under = basePath === "" ? OWN_AT_ROOT.test(path) : `${path}/`.startsWith(`${basePath}/`);
+  const under = basePath === "" ? OWN_AT_ROOT.test(path) : isUnder(path, basePath);
   return under && (!apiHosts || hostMatches(new URL(req.url).hostname, apiHosts));
 }
 
@@ -33,8 +36,12 @@ export function createWorker(config: Config = {}): Worker {
   const settings = parseConfig(config);
   const api = createApi(settings);
   const gateway = createGateway(settings);
+  const dashboardPath = `${settings.basePath}/dashboard`;
+  const dashboard = createDashboard(dashboardPath);
+  const own = ({ req, env }: Context): Response | Promise<Response> =>
+    (isUnder(req.path, dashboardPath) ? dashboard : api).fetch(req.raw, env);
   const app = new Hono()
-    .all("*", (c) => (isOwn(c, settings) ? api.fetch(c.req.raw, c.env) : gateway(c)))
+    .all("*", (c) => (isOwn(c, settings) ? own(c) : gateway(c)))
     .onError(errorResponse);
   return { fetch: (request, env, context) => app.fetch(request, env, context) };
 }

@@ -1,0 +1,49 @@
+import { type Child, h } from "../dom.ts";
+import { instant, number, rate, roughly } from "../format.ts";
+import type { Bucket, LiveLimit } from "../types.ts";
+import * as ui from "../widgets.ts";
+
+export function badgesOf(bucket: Bucket): HTMLElement {
+  const { limits, blockedUntil, override, breaker, bulkhead, counter } = bucket;
+  const spent = limits.some(({ remaining }) => remaining === 0);
+  return h(
+    "div",
+    "badges",
+    blockedUntil !== undefined && ui.badge("blocked", "bad"),
+    spent && ui.badge("at its limit", "bad"),
+    limits.length > 0 && !spent && !blockedUntil && ui.badge("ok", "good"),
+    override && ui.badge("override", "info"),
+    breaker && ui.breakerBadge(breaker.state),
+    bulkhead && ui.badge("bulkhead", "plain"),
+    counter && ui.badge("counter", "plain"),
+  );
+}
+
+export function limitDetails(limit: LiveLimit): HTMLElement {
+  const whole = limit.resetMs > 0 ? `, whole again in ${roughly(limit.resetMs)}` : "";
+  return h(
+    "div",
+    "limit",
+    h("div", "split", h("strong", "", rate(limit)), h("span", "muted", limit.algorithm)),
+    ui.usageBar(limit),
+    h("span", "muted", `${number(limit.used)} used, ${number(limit.remaining)} left${whole}`),
+  );
+}
+
+export function facts({ createdAt, updatedAt, expiresAt, bulkhead, counter }: Bucket): HTMLElement {
+  const fact = (name: string, value: string | undefined): Child[] =>
+    value === undefined ? [] : [h("dt", "muted", name), h("dd", "", value)];
+  return h(
+    "dl",
+    "facts",
+    ...fact("Counter", counter && String(counter.value)),
+    ...fact(
+      "Bulkhead",
+      bulkhead &&
+        `${bulkhead.active} of ${bulkhead.maxConcurrent} active, ${bulkhead.queued} queued`,
+    ),
+    ...fact("Created", instant(createdAt)),
+    ...fact("Changed", instant(updatedAt)),
+    ...fact("Expires", expiresAt === null ? "never" : instant(expiresAt)),
+  );
+}

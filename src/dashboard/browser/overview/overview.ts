@@ -1,0 +1,108 @@
+import { messageOf, statusOf } from "../api.ts";
+import { breakerButtons } from "../breaker.ts";
+import { openInspector } from "../buckets/inspector.ts";
+import { fill, h } from "../dom.ts";
+import { clock, duration } from "../format.ts";
+import type { Place, Stats } from "../types.ts";
+import { type Context, latest, poll } from "../view.ts";
+import * as ui from "../widgets.ts";
+import { Chart } from "./chart.ts";
+import * as panels from "./panels.ts";
+import { seriesOf } from "./series.ts";
+
+/** Each range, and the seconds between refreshes: a longer one reads more rows. */
+const RANGES: Record<string, number> = { "5m": 5, "15m": 5, "1h": 5, "6h": 30, "24h": 60 };
+
+function rangePicker(choices: Context["choices"], changed: () => void): HTMLElement {
+  const radios = Object.keys(RANGES).map((range) => {
+    const radio = h("input", { type: "radio", name: "range", checked: range === choices.range });
+    radio.addEventListener("change", () => {
+      choices.range = range;
+      changed();
+    });
+    return h("label", "", radio, h("span", "", range));
+  });
+  return h("div", { class: "segments", role: "radiogroup", "aria-label": "Range" }, ...radios);
+}
+
+export function overview(context: Context): HTMLElement {
+  const { api, choices, signal } = context;
+  const chart = new Chart(signal);
+  const namespace = h("select");
+  const names = new Set<string>();
+  const status = h("span", "status muted", "Loading…");
+  const alerts = h("div", "alerts");
+  const tiles = h("dl", "tiles");
+  const top = h("div");
+  const breakers = h("div");
+  const namespaces = h("div");
+  const traffic = ui.card("Decisions", chart.legend, chart.element);
+  const side = [ui.card("Breakers", "", breakers), ui.card("Namespaces", "", namespaces)];
+  const refused = ui.card("Most refused", "Estimates, never too high", top);
+  const columns = h("div", "columns", refused, h("div", "view", ...side));
+  const body = h("div", { class: "view", hidden: true }, tiles, traffic, columns);
+  const filters = h("div", "toolbar", ui.field("Namespace", namespace, "inline"));
+  let updatedAt = 0;
+
+  function offer(more: string[]): void {
+    const fresh = more.filter((name) => !names.has(name) && name !== panels.OTHER);
+    // Redrawing the options would close the list under someone who is choosing.
+    if (fresh.length === 0) return;
+    for (const name of fresh) names.add(name);
+    fill(namespace, ...[...names].sort().map((name) => ui.option(name, name || "All")));
+    namespace.value = choices.namespace;
+  }
+
+  function choose(name: string): Promise<void> {
+    choices.namespace = name;
+    namespace.value = name;
+    return refresh();
+  }
+
+  function show(stats: Stats): void {
+    if (signal.aborted) return;
+    const inspect = (place: Place): void => openInspector(context, place, refresh);
+    const series = seriesOf(stats);
+    updatedAt = stats.to;
+    context.sawTenant(stats.tenant);
+    offer(stats.namespaces.map(({ name }) => name));
+    body.hidden = false;
+    body.classList.remove("stale");
+    status.className = "status swatch good";
+    fill(status, `Live, ${clock(updatedAt, true)}`);
+    fill(alerts, ...panels.alerts(stats));
+    fill(tiles, ...panels.tiles(stats));
+    fill(
+      traffic.querySelector("h2") as Element,
+      `Decisions per ${duration(series.stepMs).replace(/^1m/, "minute")}`,
+    );
+    chart.show(series);
+    fill(top, panels.topRefused(stats, inspect));
+    fill(
+      breakers,
+      panels.breakers(stats, inspect, (each) => breakerButtons(api, each, each.state, refresh)),
+    );
+    fill(namespaces, panels.namespaces(stats, choose));
+  }
+
+  function fail(error: unknown): void {
+    const off = statusOf(error) === 409;
+    const link = h("a", { href: "#buckets" }, "Buckets");
+    filters.hidden = off;
+    body.classList.add("stale");
+    status.className = "status swatch bad";
+    fill(status, updatedAt ? `Stale since ${clock(updatedAt, true)}` : "No figures");
+    const text = `${messageOf(error).replace(/\.$/, "")}. You can still act on a key under `;
+    fill(alerts, ui.notice(off ? "plain" : "bad", text, link, "."));
+  }
+
+  const load = (): Promise<Stats> =>
+    api("GET v1/admin/stats", { namespace: choices.namespace, range: choices.range });
+  const refresh = latest(load, show, fail);
+
+  offer(choices.namespace ? ["", choices.namespace] : [""]);
+  namespace.addEventListener("change", () => choose(namespace.value));
+  filters.append(rangePicker(choices, refresh), status);
+  void poll(refresh, () => (RANGES[choices.range] ?? 5) * 1000, signal);
+  return h("div", "view", filters, alerts, body);
+}

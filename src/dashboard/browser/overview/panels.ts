@@ -1,0 +1,116 @@
+import { type Child, h } from "../dom.ts";
+import { clients, figure, number, percent, plural } from "../format.ts";
+import type { Counts, Place, Stats } from "../types.ts";
+import * as ui from "../widgets.ts";
+
+/** The statistics' name for namespaces past their bound, which can't be chosen. */
+export const OTHER = "(other)";
+
+const RECENT_MS = 3 * 60_000;
+
+const decisions = (counts: Counts): number => counts.allowed + counts.refused + counts.wouldRefuse;
+
+/** What needs attention now. */
+export function alerts({ breakers, minutes, to }: Stats): Child[] {
+  const tripped = breakers.filter(({ state }) => state !== "closed");
+  const names = tripped.slice(0, 3).map(({ key, state }) => `${key} is ${state}`);
+  const degraded = minutes
+    .filter(({ at }) => at > to - RECENT_MS)
+    .reduce((sum, minute) => sum + minute.degraded, 0);
+  return [
+    tripped.length > 0 &&
+      ui.notice(
+        "bad",
+        h("strong", "", `${plural(tripped.length, "breaker")} refusing calls: `),
+        `${names.join(", ")}${tripped.length > names.length ? ", …" : "."}`,
+      ),
+    degraded > 0 &&
+      ui.notice(
+        "warn",
+        h("strong", "", `${plural(degraded, "degraded decision")} in the last 3 minutes: `),
+        "a key’s object could not be reached.",
+      ),
+  ];
+}
+
+export function tiles({ totals }: Stats): HTMLElement[] {
+  const tile = (label: string, tone: ui.Tone, value: string, note: string): HTMLElement =>
+    h(
+      "div",
+      "card tile",
+      h("dt", `swatch ${tone}`, label),
+      h("dd", "value", value),
+      h("dd", "muted", note),
+    );
+  const counted = (label: string, tone: ui.Tone, value: number, note: string): HTMLElement =>
+    tile(label, tone, figure(value), `${percent(value, decisions(totals))} ${note}`);
+  return [
+    counted("Allowed", "good", totals.allowed, "of decisions"),
+    counted("Refused", "bad", totals.refused, "of decisions"),
+    counted("Would refuse", "warn", totals.wouldRefuse, "by shadow rules"),
+    counted("Degraded", "info", totals.degraded, "with no object"),
+    tile(
+      "Clients",
+      "plain",
+      clients(totals),
+      totals.clientsSaturated ? "too many to count" : "distinct, estimated",
+    ),
+  ];
+}
+
+function placeCell(place: Place, inspect: (place: Place) => unknown, extra?: Child): HTMLElement {
+  const { namespace, key } = place;
+  const link = ui.button(
+    key,
+    "link mono",
+    () => inspect({ namespace, key }),
+    `${namespace}/${key}`,
+  );
+  return h("div", "place", link, h("span", "muted small", namespace), extra);
+}
+
+export function topRefused({ topRefused }: Stats, inspect: (place: Place) => unknown): HTMLElement {
+  const counts = topRefused.map(({ refused, wouldRefuse }) => refused + wouldRefuse);
+  const rows = topRefused.map((top, index) => {
+    const count = counts[index] ?? 0;
+    const shadow = top.refused === 0;
+    return [
+      placeCell(top, inspect, shadow && ui.badge("shadow", "warn")),
+      ui.bar(count / Math.max(...counts), shadow ? "warn" : "bad"),
+      number(count),
+    ];
+  });
+  if (rows.length === 0) return ui.empty("Nobody was refused in this range.");
+  return ui.table({ Key: "", Share: "meter wide", Refusals: "num" }, rows);
+}
+
+export function breakers(
+  { breakers }: Stats,
+  inspect: (place: Place) => unknown,
+  buttons: (breaker: Stats["breakers"][number]) => HTMLElement[],
+): HTMLElement {
+  const rows = breakers
+    .toSorted((a, b) => Number(a.state === "closed") - Number(b.state === "closed"))
+    .map((breaker) => [
+      placeCell(breaker, inspect),
+      ui.breakerBadge(breaker.state),
+      h("div", "actions end", ...buttons(breaker)),
+    ]);
+  if (rows.length === 0) return ui.empty("No breaker was used in the last 24 hours.");
+  return ui.table({ Breaker: "", State: "", Actions: "act" }, rows);
+}
+
+export function namespaces({ namespaces }: Stats, choose: (name: string) => unknown): HTMLElement {
+  const rows = namespaces
+    .toSorted((a, b) => b.refused - a.refused || b.allowed - a.allowed)
+    .map((each) => [
+      each.name === OTHER ? OTHER : ui.button(each.name, "link", () => choose(each.name)),
+      figure(each.allowed),
+      figure(each.refused),
+      percent(each.refused, decisions(each)),
+      clients(each),
+    ]);
+  if (rows.length === 0) return ui.empty("There was no traffic in this range.");
+  const columns = { Name: "", Allowed: "num", Refused: "num", Rate: "num wide", Clients: "num" };
+  return ui.table(columns, rows);
+}
