@@ -50,6 +50,7 @@ export function duration(
   const schema = v.pipe(
     v.union([v.number(), v.string()], takes(what)),
     v.description(`A duration of ${range}: milliseconds, or text such as "10s".`),
+    v.examples(["10s"]),
     refine((value) => {
       const ms = typeof value === "string" ? parseDuration(value) : value;
       if (ms !== undefined && Number.isInteger(ms) && ms >= least && ms <= most) return ms;

@@ -79,10 +79,14 @@ function toLimit(options: CheckedLimit): Limit {
   };
 }
 
-const limitSchema = v.pipe(
-  fields({ limit: amount, window, ...variantFields, name: v.optional(name) }),
-  refine(toLimit),
-);
+export const limitObject = fields({
+  limit: amount,
+  window,
+  ...variantFields,
+  name: v.optional(name),
+});
+
+const limitSchema = v.pipe(limitObject, refine(toLimit));
 
 export const limitsSchema: v.GenericSchema<readonly LimitOptions[], Limit[]> = v.pipe(
   list(limitSchema, 1, MOST.limitsInCall),

@@ -1,11 +1,21 @@
 import * as v from "valibot";
 import { InputError } from "../core/errors.ts";
 
+/** `"Object"` for an object of fields; else such as `"Array"`, `"RegExp"` or `"Promise"`. */
+const kindOf = (value: object): string => Object.prototype.toString.call(value).slice(8, -1);
+
+function holdsFields(value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return Object.getPrototypeOf(value) === Object.prototype || kindOf(value) === "Object";
+}
+
 /** A value as an error message shows it: short, on one line, and with no control characters. */
 export function show(value: unknown): string {
   if (typeof value === "function") return "a function";
   if (Array.isArray(value)) return "a list";
-  if (typeof value === "object" && value !== null) return "an object";
+  if (typeof value === "object" && value !== null) {
+    return holdsFields(value) ? "an object" : `a ${kindOf(value)}`;
+  }
   if (typeof value !== "string") return String(value);
   const text = JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
   return text.replace(/[\u007f-\u009f\u2028-\u202e]/g, "?");
@@ -16,15 +26,36 @@ export function takes(what: string): (issue: v.BaseIssue<unknown>) => string {
   return (issue) => `takes ${what}, not ${show(issue.input)}`;
 }
 
+/**
+ * Valibot takes any object for an object of fields, so a list or a RegExp would pass as an empty
+ * one. The schema that this returns hands those to `v.never`, and is otherwise the one it was given.
+ */
+export function objectsOnly<Schema extends v.GenericSchema>(schema: Schema, what: string): Schema {
+  const run = schema["~run"].bind(schema);
+  const refusal = v.never(takes(what));
+  const guarded: v.GenericSchema["~run"] = (dataset, config) =>
+    holdsFields(dataset.value) ? run(dataset, config) : refusal["~run"](dataset, config);
+  return Object.assign(schema, { "~run": guarded });
+}
+
+/** What an absent field would have taken, in its own schema's words. */
+function required(schema: v.GenericSchema): string {
+  const message = v.safeParse(schema, undefined).issues?.[0].message ?? "";
+  return message.startsWith("takes ")
+    ? `is required, and ${message.replace(/, not undefined$/, "")}`
+    : "is required";
+}
+
 /** An object with these fields and no others. */
 export function fields<const Entries extends v.ObjectEntries>(
   entries: Entries,
 ): v.StrictObjectSchema<Entries, (issue: v.StrictObjectIssue) => string> {
   const known = Object.keys(entries).join(", ") || "none";
-  return v.strictObject(entries, (issue) => {
-    if (issue.expected === "never") return `is not a field here; the fields are ${known}`;
-    return issue.expected === "Object" ? takes("an object")(issue) : "is required";
-  });
+  const message = (issue: v.StrictObjectIssue): string =>
+    isUnknownField(issue)
+      ? `is not a field here; the fields are ${known}`
+      : required(entries[issue.expected.slice(1, -1)] as v.GenericSchema);
+  return objectsOnly(v.strictObject(entries, message), "an object");
 }
 
 /** Thrown inside `refine`: what is wrong, and with which field of the value being refined. */
@@ -70,7 +101,9 @@ function placeOf(issue: v.BaseIssue<unknown>, root: string): string {
   return place || "body";
 }
 
-const isUnknownField = (issue: v.BaseIssue<unknown>): boolean => issue.expected === "never";
+function isUnknownField(issue: v.BaseIssue<unknown>): boolean {
+  return issue.type === "strict_object" && issue.expected === "never";
+}
 
 /**
  * Checks input against a schema, or throws an `InputError` such as

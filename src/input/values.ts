@@ -32,7 +32,11 @@ export function list<Item extends v.GenericSchema>(
   const message = (issue: v.BaseIssue<unknown>): string =>
     `takes ${least} to ${most} items, not ${(issue.input as unknown[]).length}`;
   const sized = <Each extends v.GenericSchema>(each: Each): v.GenericSchema =>
-    v.pipe(v.array(each, takes("a list")), v.minLength(least, message), v.maxLength(most, message));
+    v.pipe(
+      v.array(each, takes(least > 0 ? `a list of at least ${least}` : "a list")),
+      v.minLength(least, message),
+      v.maxLength(most, message),
+    );
   const checked = sized(item);
   const tooLong = sized(v.unknown());
   // A list that is too long is refused without checking its items.
@@ -91,9 +95,13 @@ export function fitsKey(key: string): boolean {
 }
 
 // A key may be a secret, so these messages never show it.
+const keyMessage = `takes text of at most ${MOST.keyBytes} bytes of UTF-8`;
+
 export const keyPrefix = v.pipe(
-  v.string("takes text"),
-  v.check(fitsKey, `takes at most ${MOST.keyBytes} bytes of UTF-8`),
+  v.string(keyMessage),
+  // Implied by the check after it, but JSON Schema can say this one.
+  v.maxLength(MOST.keyBytes, keyMessage),
+  v.check(fitsKey, keyMessage),
   v.check((key) => key.isWellFormed(), "takes valid Unicode, with no lone surrogate"),
 );
 
