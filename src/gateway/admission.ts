@@ -4,6 +4,7 @@ import type { Observer } from "../store/observer.ts";
 import { grantorOf, type Store } from "../store/store.ts";
 import type { Plan } from "./plan.ts";
 import { countsStatus, type Rule } from "./rule.ts";
+import { isSuspect, noteDecision } from "./suspects.ts";
 
 /** One rule's answer to one request. */
 export interface Ruling {
@@ -39,16 +40,38 @@ async function ask(plan: Plan, backend: Backend): Promise<Ruling> {
   return { plan, decision, refunded: false };
 }
 
-/** Asks every rule at once. If one fails, the others' charges are given back. */
-async function askAll(plans: readonly Plan[], backend: Backend): Promise<Ruling[]> {
-  const known = knownRefusals(plans, backend);
-  if (known.length > 0) return known;
+/** Asks these rules at once, and adds to `rulings`. If one fails, every charge is given back. */
+async function askTogether(
+  plans: readonly Plan[],
+  backend: Backend,
+  rulings: Ruling[],
+): Promise<Ruling[]> {
   const asked = await Promise.allSettled(plans.map((plan) => ask(plan, backend)));
-  const rulings = asked.flatMap((each) => (each.status === "fulfilled" ? [each.value] : []));
-  const failure = asked.find((each) => each.status === "rejected");
+  let failure: PromiseRejectedResult | undefined;
+  for (const [index, each] of asked.entries()) {
+    const { rule } = plans[index] as Plan;
+    if (each.status === "fulfilled") {
+      rulings.push(each.value);
+      if (!rule.shadow) noteDecision(each.value.plan, each.value.decision);
+    } else if (rule.shadow) warn("shadow-rule-failed", each.reason, { rule: rule.name });
+    else failure ??= each;
+  }
   if (failure === undefined) return rulings;
   for (const ruling of rulings) refund(ruling, backend);
   throw failure.reason;
+}
+
+/** Asks every rule at once, unless some are likely to refuse: those go first, to spare the rest. */
+async function askAll(plans: readonly Plan[], backend: Backend): Promise<Ruling[]> {
+  const known = knownRefusals(plans, backend);
+  if (known.length > 0) return known;
+  const suspects = plans.filter(isSuspect);
+  if (suspects.length === 0) return askTogether(plans, backend, []);
+  const rulings = await askTogether(suspects, backend, []);
+  if (rulings.some(refuses)) return rulings;
+  const rest = plans.filter((plan) => !suspects.includes(plan));
+  await askTogether(rest, backend, rulings);
+  return rulings.sort((a, b) => plans.indexOf(a.plan) - plans.indexOf(b.plan));
 }
 
 /** Gives a charge back, without waiting: a later command for the key still comes after it. */
@@ -68,8 +91,9 @@ export async function admit(
   client: string,
   backend: Backend,
 ): Promise<Ruling[]> {
+  const only = plans.length === 1 ? plans[0] : undefined;
   const rulings =
-    plans.length === 1 ? [await ask(plans[0] as Plan, backend)] : await askAll(plans, backend);
+    only?.rule.shadow === false ? [await ask(only, backend)] : await askAll(plans, backend);
   const refused = rulings.some(refuses);
   for (const ruling of rulings) {
     const { plan, decision } = ruling;

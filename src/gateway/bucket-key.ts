@@ -2,7 +2,7 @@ import { fitsKey } from "../input/values.ts";
 import { sha256 } from "../runtime/digest.ts";
 import { warn } from "../runtime/log.ts";
 import { HttpError } from "../runtime/problem.ts";
-import { type KeyPart, readPart } from "./key-parts.ts";
+import { type KeyPart, type PartValue, readPart } from "./key-parts.ts";
 import type { KeyFunction, Rule } from "./rule.ts";
 import type { Visit } from "./visit.ts";
 
@@ -23,26 +23,29 @@ function escapePart(value: string, alone: boolean): string {
   return value.toWellFormed().replace(alone ? /^[@#%]/ : /^[@#]|[|%]/g, encode);
 }
 
-/** The stand-in for an absent part; `undefined` if the rule is to be skipped. */
-function absent(rule: Rule, visit: Visit, what: string, preflight: boolean): string | undefined {
-  // A preflight carries no credentials and no body.
-  if (rule.missing === "ip" || preflight) return `@ip:${visit.client.key}`;
-  if (rule.missing === "skip") return undefined;
-  throw new HttpError(400, `${what}: is required, once`);
-}
-
-async function fromFunction(
-  key: KeyFunction,
+/** The stand-in for a part that has no value; `undefined` if the rule is to be skipped. */
+function standIn(
   rule: Rule,
   visit: Visit,
-): Promise<string | undefined> {
+  what: string,
+  value: PartValue,
+  preflight: boolean,
+): string | undefined {
+  // A preflight carries no credentials and no body.
+  const missing = preflight ? "ip" : rule.missing;
+  if (missing === "reject") throw new HttpError(400, `${what}: is required, with one value`);
+  // Garbling a part must not be a way past the rule.
+  return missing === "skip" && value !== null ? undefined : `@ip:${visit.client.key}`;
+}
+
+async function fromFunction(key: KeyFunction, rule: Rule, visit: Visit): Promise<PartValue> {
   try {
     const value = (await key(visit.request, visit.context)) ?? "";
     if (typeof value === "object") throw new TypeError("a key function must return text");
     return String(value);
   } catch (error) {
     warn("key-function-failed", error, { rule: rule.name });
-    return undefined;
+    return null;
   }
 }
 
@@ -55,11 +58,13 @@ async function fromParts(
   const pieces: string[] = [];
   for (const part of parts) {
     let value = await readPart(part, visit, rule.match);
-    if (part.lowercase) value = value?.trim().toLowerCase();
-    let piece: string | undefined;
-    if (!value)
-      piece = absent(rule, visit, part.name ? `${part.kind}:${part.name}` : part.kind, preflight);
-    else piece = part.hash ? `#${await sha256(value)}` : escapePart(value, parts.length === 1);
+    if (value && part.lowercase) value = value.trim().toLowerCase();
+    if (value) {
+      pieces.push(part.hash ? `#${await sha256(value)}` : escapePart(value, parts.length === 1));
+      continue;
+    }
+    const what = part.name ? `${part.kind}:${part.name}` : part.kind;
+    const piece = standIn(rule, visit, what, value, preflight);
     if (piece === undefined) return undefined;
     pieces.push(piece);
   }
@@ -77,7 +82,7 @@ export async function bucketKey(
     const value = await fromFunction(rule.key, rule, visit);
     key = value
       ? escapePart(value, true)
-      : absent(rule, visit, `the key of ${rule.name}`, preflight);
+      : standIn(rule, visit, `the key of ${rule.name}`, value, preflight);
   } else {
     key = await fromParts(rule.key, rule, visit, preflight);
   }

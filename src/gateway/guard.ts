@@ -59,11 +59,15 @@ export class Guard {
     this.#settings = settings;
   }
 
-  /** The 403 for a client on the deny list. */
+  /** The refusal that comes before any rule: for a client on the deny list, or a broken URL. */
   denial(visit: Visit): Promise<Response> | undefined {
     const { deny, errors } = this.#settings;
-    if (!inNetworks(visit.client, deny)) return undefined;
-    return refuse(refusal(403, "This address is not allowed."), visit, errors);
+    if (inNetworks(visit.client, deny)) {
+      return refuse(refusal(403, "This address is not allowed."), visit, errors);
+    }
+    // The runtime joins Host and the path as they came. Later this would look like the origin's fault.
+    if (URL.canParse(visit.request.url)) return undefined;
+    return refuse(refusal(400, "Host and the path do not make a URL."), visit, errors);
   }
 
   /** Refuses the request, or lets `next` answer it; either way with the limits' headers. */

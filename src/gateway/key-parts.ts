@@ -52,13 +52,25 @@ export const keyPartSchema = v.lazy((input) =>
   typeof input === "object" ? detailed : source,
 ) as v.GenericSchema<KeyPartOptions, KeyPart>;
 
-/** Origins disagree on which of two values counts, so a name with two is taken as absent. */
-function sole(values: readonly unknown[]): string | undefined {
+/** A part's value: `undefined` if it is absent, `null` if it is there but there is no telling what it is. */
+export type PartValue = string | null | undefined;
+
+/** Origins disagree on which of two values counts, so neither can be trusted. */
+function sole(values: readonly unknown[]): PartValue {
   const [first] = values;
-  return typeof first === "string" && values.every((each) => each === first) ? first : undefined;
+  if (first === undefined) return undefined;
+  return typeof first === "string" && values.every((each) => each === first) ? first : null;
 }
 
-function cookie(visit: Visit, name: string): string | undefined {
+/** Origins ignore the scheme's case and the spaces after it, so these must not be separate buckets. */
+function credentials(value: string | undefined): string | undefined {
+  return value?.replace(
+    /^(\S)(\S*)\s+/,
+    (_, first: string, rest: string) => `${first.toUpperCase()}${rest.toLowerCase()} `,
+  );
+}
+
+function cookie(visit: Visit, name: string): PartValue {
   const values: string[] = [];
   for (const pair of visit.header("cookie")?.split(";") ?? []) {
     const equals = pair.indexOf("=");
@@ -75,37 +87,39 @@ function cookie(visit: Visit, name: string): string | undefined {
   return sole(values);
 }
 
-async function jsonField(visit: Visit, path: string): Promise<string | undefined> {
+async function jsonField(visit: Visit, path: string): Promise<PartValue> {
   const text = new TextDecoder().decode(await visit.body());
   let value: unknown;
   try {
     value = JSON.parse(text);
   } catch {
-    return undefined;
+    // The origin's parser may be more lenient.
+    return text === "" ? undefined : null;
   }
   for (const name of path.split(".")) {
     const holds = typeof value === "object" && value !== null && Object.hasOwn(value, name);
     value = holds ? (value as Record<string, unknown>)[name] : undefined;
   }
-  return value === undefined || typeof value === "object" ? undefined : String(value);
+  if (value === undefined || value === null) return undefined;
+  return typeof value === "object" ? null : String(value);
 }
 
-async function formField(visit: Visit, name: string): Promise<string | undefined> {
+async function formField(visit: Visit, name: string): Promise<PartValue> {
   const body = await visit.body();
   const type = visit.header("content-type") ?? "";
   if (!/^multipart\/form-data/i.test(type)) {
     return sole(new URLSearchParams(new TextDecoder().decode(body)).getAll(name));
   }
   const form = new Response(body, { headers: { "content-type": type } }).formData();
-  return form.then((entries) => sole(entries.getAll(name))).catch(() => undefined);
+  return form.then((entries) => sole(entries.getAll(name))).catch(() => null);
 }
 
-/** The part's value in this visit, or `undefined` if it is absent. */
+/** The part's value in this visit. */
 export function readPart(
   { kind, name }: KeyPart,
   visit: Visit,
   match: Match | undefined,
-): string | undefined | Promise<string | undefined> {
+): PartValue | Promise<PartValue> {
   switch (kind) {
     case "ip":
       return visit.client.key;
@@ -118,7 +132,7 @@ export function readPart(
     case "asn":
       return visit[kind];
     case "header":
-      return visit.header(name);
+      return name === "authorization" ? credentials(visit.header(name)) : visit.header(name);
     case "cookie":
       return cookie(visit, name);
     case "query":

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { fields, refine, takes } from "../input/parse.ts";
+import { fields, objectsOnly, refine, takes } from "../input/parse.ts";
 import { list, orCallback, text } from "../input/values.ts";
 import { warn } from "../runtime/log.ts";
 import { toPathPattern } from "./paths.ts";
@@ -46,7 +46,7 @@ export const hostsSchema = list(
 );
 
 const headerValue = v.union(
-  [v.string(), v.boolean(), v.array(v.string())],
+  [v.string(), v.boolean(), list(text, 1)],
   takes("a value, a list of values, true or false"),
 );
 
@@ -54,11 +54,22 @@ const matchFields = fields({
   hosts: v.optional(hostsSchema),
   methods: v.optional(list(token(/^[a-z-]+$/i, 'a method such as "POST"', "toUpperCase"), 1)),
   paths: v.optional(list(v.pipe(text, refine(toPathPattern)), 1)),
-  headers: v.optional(v.record(headerName, headerValue, takes("an object of header names"))),
+  headers: v.optional(objectsOnly(v.record(headerName, headerValue), "an object of header names")),
   countries: v.optional(list(token(/^[a-z][a-z0-9]$/i, 'a code such as "DE"', "toUpperCase"), 1)),
 });
 
 export const matchSchema = orCallback<RuleFunction<boolean>, typeof matchFields>(matchFields);
+
+/** A `skip` with no condition would match every request, and so turn its rule off unseen. */
+export const skipSchema = v.pipe(
+  matchSchema,
+  v.check(
+    (skip) =>
+      typeof skip === "function" ||
+      Object.values(skip).some((condition) => Object.keys(condition ?? {}).length > 0),
+    "takes at least one of hosts, methods, paths, headers and countries, or a function",
+  ),
+);
 
 export type Match = v.InferOutput<typeof matchSchema>;
 type Conditions = v.InferOutput<typeof matchFields>;

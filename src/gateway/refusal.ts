@@ -46,6 +46,23 @@ function bodyOf({ problem: body, rules, cause }: Refusal, style: ErrorStyle): Pr
   return style === "debug" ? Object.assign({ rules, cause }, body) : body;
 }
 
+async function ownResponse(
+  style: ErrorsFunction,
+  reason: Refusal,
+  visit: Visit,
+): Promise<Response | undefined> {
+  try {
+    const response = await style(reason, visit.request);
+    // A response that is kept and returned again has had its body read.
+    if (response instanceof Response && response.status !== 0 && !response.bodyUsed)
+      return response;
+    throw new TypeError("errors must return a new Response");
+  } catch (error) {
+    warn("errors-function-failed", error);
+    return undefined;
+  }
+}
+
 /** The response to a refusal. `headers` are the limits', and are added to. */
 export async function refuse(
   reason: Refusal,
@@ -56,22 +73,16 @@ export async function refuse(
   if (reason.retryAfterMs !== null) {
     headers["Retry-After"] = String(Math.max(1, seconds(reason.retryAfterMs)));
   }
+  const custom = typeof style === "function" ? await ownResponse(style, reason, visit) : undefined;
   const origin = visit.header("origin");
   if (origin !== undefined && !isPreflight(visit)) {
-    // Without these a browser shows the page a network error. They let it read the refusal alone.
     expose(headers);
-    headers["Access-Control-Allow-Origin"] = origin;
-    headers["Access-Control-Allow-Credentials"] = "true";
-    headers.Vary = "Origin";
-  }
-  if (typeof style === "function") {
-    try {
-      const response = await style(reason, visit.request);
-      if (!(response instanceof Response)) throw new TypeError("errors must return a Response");
-      return withHeaders(response, headers);
-    } catch (error) {
-      warn("errors-function-failed", error);
+    if (!custom?.headers.has("access-control-allow-origin")) {
+      // Without these a browser shows the page a network error. They let it read the refusal alone.
+      headers["Access-Control-Allow-Origin"] = origin;
+      headers["Access-Control-Allow-Credentials"] = "true";
+      headers.Vary = "Origin";
     }
   }
-  return problemResponse(bodyOf(reason, style), headers);
+  return custom ? withHeaders(custom, headers) : problemResponse(bodyOf(reason, style), headers);
 }

@@ -13,7 +13,7 @@ import {
 import { fields, takes } from "../input/parse.ts";
 import { amount, boolean, list, name, oneOf, orCallback } from "../input/values.ts";
 import { type KeyPart, type KeyPartOptions, keyPartSchema } from "./key-parts.ts";
-import { type Match, type MatchOptions, matchSchema } from "./match.ts";
+import { type Match, type MatchOptions, matchSchema, skipSchema } from "./match.ts";
 import type { RuleFunction } from "./visit.ts";
 
 /** Returning nothing is like an absent part; see `missing`. */
@@ -74,7 +74,10 @@ export interface Rule {
 }
 
 const status = v.custom<number | StatusClass>(
-  (value) => (typeof value === "number" ? /^[1-5]\d\d$/ : /^[1-5]xx$/).test(String(value)),
+  (value) =>
+    typeof value === "string"
+      ? /^[1-5]xx$/.test(value)
+      : typeof value === "number" && /^[1-5]\d\d$/.test(String(value)),
   takes('a status from 100 to 599, or a class such as "4xx"'),
 );
 
@@ -84,7 +87,7 @@ const countFields = fields({ status: list(status, 1) });
 export const ruleFields = {
   name: v.optional(name),
   match: v.optional(matchSchema),
-  skip: v.optional(matchSchema),
+  skip: v.optional(skipSchema),
   key: v.optional(orCallback<KeyFunction, typeof keyParts>(keyParts), ["ip"]),
   missing: v.optional(oneOf(["ip", "skip", "reject"]), "ip"),
   limits: v.optional(orCallback<LimitsFunction, typeof limitsSchema>(limitsSchema)),

@@ -39,15 +39,16 @@ function dropHopByHop(headers: Headers): void {
 function urlTarget(written: string): Target {
   const base = URL.canParse(written) ? new URL(written) : undefined;
   if (!base || !/^https?:$/.test(base.protocol)) {
-    throw new Misfit([], `takes ${WHAT}, not ${show(written)}`);
+    // A mistyped URL may hold a password or a token.
+    throw new Misfit([], `takes ${WHAT}${/[@?]/.test(written) ? "" : `, not ${show(written)}`}`);
   }
   if (base.username || base.password || base.search || base.hash) {
     throw new Misfit([], "takes a URL with no credentials, query or fragment");
   }
   const prefix = base.origin + base.pathname.replace(/\/+$/, "");
   return (request, { ip }) => {
-    const { host, protocol, origin } = new URL(request.url);
-    const outgoing = new Request(prefix + request.url.slice(origin.length), request);
+    const { host, protocol, pathname, search } = new URL(request.url);
+    const outgoing = new Request(prefix + pathname + search, request);
     const { headers } = outgoing;
     dropHopByHop(headers);
     headers.delete("host");
