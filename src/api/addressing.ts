@@ -33,6 +33,6 @@ export function adminAddress(caller: Caller, query: Place, body: Place = {}): Ad
   };
   const tenant = tenantOf(caller, pick("tenant"));
   const key = pick("key");
-  if (key === undefined) throw new InputError("key: is required");
+  if (key === undefined) throw new InputError("key: is required, in the query or in the body");
   return { tenant, namespace: pick("namespace") ?? DEFAULT_NAME, key };
 }

@@ -1,6 +1,4 @@
-import { type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
-import type * as v from "valibot";
-import { problem } from "./answers.ts";
+import { describeAnswer, describeInput, namedSchemas } from "./json-schema.ts";
 import type { Route } from "./route.ts";
 
 const ERRORS: Record<number, string> = {
@@ -20,31 +18,23 @@ const NEEDS: Record<Route["access"], string> = {
   root: "Needs `ADMIN_TOKEN`.",
 };
 
-/** What a schema accepts. Checks that JSON Schema can't say, such as a length in bytes, are left out. */
-function describe(schema: v.GenericSchema): JsonSchema {
-  const {
-    $schema: _dialect,
-    $defs: _unused,
-    ...described
-  } = toJsonSchema(schema, {
-    target: "draft-2020-12",
-    typeMode: "input",
-    errorMode: "ignore",
-    // Lazy schemas here are never recursive, so they are written in place.
-    overrideSchema: ({ valibotSchema }) =>
-      valibotSchema.type === "lazy"
-        ? describe((valibotSchema as v.LazySchema<v.GenericSchema>).getter(undefined))
-        : undefined,
-  });
-  return described;
+const ABOUT = `An exact, worldwide rate limiter. Bodies are JSON whatever their Content-Type, and unknown \
+fields and parameters are errors. A decision is status 200 whether it allows or refuses. In answers, \
+durations are integers in fields that end in Ms, and instants are epoch milliseconds.`;
+
+function tagOf({ path, access }: Route): string {
+  if (access === "public") return "service";
+  if (access !== "decide") return access === "root" ? "keys" : "admin";
+  return /^\/v1\/(breaker|bulkhead|counter)/.exec(path)?.[1] ?? "limits";
 }
 
-function parametersOf({ path, query }: Route): object[] {
-  const { properties = {}, required = [] } = query ? describe(query) : {};
+function parametersOf({ id, path, query }: Route): object[] {
+  const { properties = {}, required = [] } = query ? describeInput(query, id) : {};
   return Object.entries(properties).map(([name, schema]) => ({
     name,
     in: path.includes(`:${name}`) ? "path" : "query",
     required: required.includes(name),
+    description: typeof schema === "object" ? schema.description : undefined,
     schema,
   }));
 }
@@ -55,7 +45,10 @@ function operationOf(route: Route): object {
   if (route.body) statuses.push(413);
   const type = route.contentType?.split(";")[0] ?? "application/json";
   const responses: Record<number, object> = {
-    200: { description: route.summary, content: { [type]: { schema: describe(route.answer) } } },
+    200: {
+      description: route.summary,
+      content: { [type]: { schema: describeAnswer(route.answer, route.id) } },
+    },
   };
   for (const status of statuses) {
     const schema = { $ref: "#/components/schemas/Problem" };
@@ -66,13 +59,14 @@ function operationOf(route: Route): object {
   }
   return {
     operationId: route.id,
+    tags: [tagOf(route)],
     summary: route.summary,
     description: NEEDS[route.access],
     security: route.access === "public" ? [] : [{ bearer: [] }],
     parameters: parametersOf(route),
     requestBody: route.body && {
       required: true,
-      content: { "application/json": { schema: describe(route.body) } },
+      content: { "application/json": { schema: describeInput(route.body, route.id) } },
     },
     responses,
   };
@@ -90,11 +84,16 @@ export function openApiDocument(
   }
   return {
     openapi: "3.1.0",
-    info: { title: "Edgeweir", version: "1", license: { name: "MIT", identifier: "MIT" } },
+    info: {
+      title: "Edgeweir",
+      version: "1",
+      description: ABOUT,
+      license: { name: "MIT", identifier: "MIT" },
+    },
     servers: [{ url: basePath || "/" }],
     paths,
     components: {
-      schemas: { Problem: describe(problem) },
+      schemas: namedSchemas(),
       securitySchemes: { bearer: { type: "http", scheme: "bearer" } },
     },
   };

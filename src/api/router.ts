@@ -14,26 +14,32 @@ import { type ApiSettings, type Services, servicesFrom } from "./services.ts";
 const NO_PARAMETERS = fields({});
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false });
 
-async function readJson(request: Request): Promise<unknown> {
+/** `ifEmpty` stands for a body of no bytes. */
+async function readJson(request: Request, ifEmpty?: object): Promise<unknown> {
   const bytes = await readBody(request, MOST.bodyBytes).catch(() => {
     throw new InputError("body: it ended before it was whole");
   });
   if (!bytes) throw new HttpError(413, `body: takes at most ${MOST.bodyBytes / 1024} KiB`);
-  let body: unknown;
+  if (ifEmpty && bytes.length === 0) return ifEmpty;
   try {
-    body = JSON.parse(decoder.decode(bytes));
+    return JSON.parse(decoder.decode(bytes));
   } catch {
     // The parser's own message quotes the body, which may hold a secret.
     throw new InputError("body: takes a JSON object in UTF-8, and this is not valid JSON");
   }
-  if (Array.isArray(body)) throw new InputError("body: takes a JSON object, not a list");
-  return body;
+}
+
+/** A field that was meant to narrow a deletion must not be ignored for being in the wrong place. */
+async function refuseBody(request: Request): Promise<void> {
+  if (JSON.stringify(await readJson(request, {})) === "{}") return;
+  throw new InputError("body: this route takes none; give its parameters in the query string");
 }
 
 function readParameters(c: Context): Record<string, string> {
   const parameters: Record<string, string> = Object.assign(Object.create(null), c.req.param());
   const { url } = c.req;
-  for (const [name, value] of url.includes("?") ? new URL(url).searchParams : []) {
+  const start = url.indexOf("?");
+  for (const [name, value] of start < 0 ? [] : new URLSearchParams(url.slice(start))) {
     if (name in parameters) throw new InputError(`the parameter ${show(name)}: takes one value`);
     parameters[name] = value;
   }
@@ -45,6 +51,7 @@ async function serve(route: Route, c: Context, services: Services): Promise<Resp
   const caller = await authorize(request, route.access, services);
   const query = parse(route.query ?? NO_PARAMETERS, readParameters(c));
   const body = route.body && parse(route.body, await readJson(request));
+  if (!route.body && request.body) await refuseBody(request);
   const answer = await route.handle({
     body,
     query,

@@ -1,3 +1,5 @@
+import { DEFAULT_NAME } from "../core/address.ts";
+import { SECOND } from "../core/bounds.ts";
 import type { StoreSettings } from "../input/store-options.ts";
 import type { KeysBinding } from "../objects/api-keys.ts";
 import type { IndexBinding } from "../objects/index-shards.ts";
@@ -20,9 +22,27 @@ export interface Services {
   readonly adminToken: string | undefined;
   /** With no `onFailure` behind it: the API answers 503, and its caller decides. */
   readonly store: Store;
+  /** For a page of buckets: a hundred objects that wake at once need longer than a decision may take. */
+  readonly bulkStore: Store;
   readonly index: IndexBinding | undefined;
   readonly keyring: Keyring | undefined;
   readonly observer: Observer | undefined;
+}
+
+const BULK_TIMEOUT_MS = 20 * SECOND;
+
+/** Keeps the keys of a rule with `index: false` out of the list when the API touches them, too. */
+function storeFor(env: object, settings: ApiSettings): Store {
+  const listed = storeFromEnv(env, settings);
+  const hidden = new Set(settings.rules.filter(({ index }) => !index).map(({ name }) => name));
+  if (hidden.size === 0) return listed;
+  const unlisted = storeFromEnv(env, { ...settings, index: false });
+  return {
+    run(address, command) {
+      const isHidden = address.tenant === DEFAULT_NAME && hidden.has(address.namespace);
+      return (isHidden ? unlisted : listed).run(address, command);
+    },
+  };
 }
 
 export function servicesFrom(env: object, settings: ApiSettings): Services {
@@ -32,7 +52,11 @@ export function servicesFrom(env: object, settings: ApiSettings): Services {
     env,
     settings,
     adminToken: (typeof secret === "string" && secret.trim()) || undefined,
-    store: storeFromEnv(env, settings),
+    store: storeFor(env, settings),
+    bulkStore: storeFromEnv(env, {
+      ...settings,
+      timeout: Math.max(settings.timeout, BULK_TIMEOUT_MS),
+    }),
     index: indexFromEnv(env, settings),
     keyring: keys && keyringOf(keys),
     observer: recorderFromEnv(env, settings),

@@ -6,19 +6,20 @@ import type { Limit } from "../../core/limits/limit.ts";
 import { checkFields, instant } from "../../input/check.ts";
 import { admissionFields, limitsIn } from "../../input/limits.ts";
 import { fields, parse, refine } from "../../input/parse.ts";
-import { list } from "../../input/values.ts";
+import { amount, list } from "../../input/values.ts";
+import { warn } from "../../runtime/log.ts";
 import { takeTurn } from "../../store/store.ts";
 import { addressIn, bucketFields } from "../addressing.ts";
 import * as answers from "../answers.ts";
 import { toProblem } from "../problems.ts";
 import { type Call, type Route, route } from "../route.ts";
 
-const common = { ...bucketFields, ...checkFields };
+const common = { ...bucketFields, ...checkFields, cost: v.optional(amount, 1) };
 
 type Common = v.InferOutput<v.ObjectSchema<typeof common, undefined>>;
 
-function withCheck<Body extends Common>(body: Body): Body & { limits: Limit[]; cost: number } {
-  return Object.assign(body, { limits: limitsIn(body), cost: body.cost ?? 1 });
+function withCheck<Body extends Common>(body: Body): Body & { limits: Limit[] } {
+  return Object.assign(body, { limits: limitsIn(body) });
 }
 
 const checkBody = v.pipe(fields(common), refine(withCheck));
@@ -31,6 +32,7 @@ const batchedCheck = v.lazy((input) => (input === undefined ? limitBody : v.unkn
 async function limit({
   body,
   caller,
+  signal,
   services: { store, observer },
 }: Call<v.InferOutput<typeof limitBody>, unknown>): Promise<Decision> {
   const address = addressIn(body, caller);
@@ -45,7 +47,14 @@ async function limit({
       consistency,
     });
     observer?.decided(address, decision.allowed ? "allowed" : "refused", false, address.key);
-    return takeTurn(decision);
+    if (!decision.waitedMs) return decision;
+    return takeTurn(decision, signal()).catch(() => {
+      // The caller has left, so its turn goes back. Nobody reads the answer.
+      store
+        .run(address, { op: "refund", limits, cost, at: decision.at })
+        .catch((error: unknown) => warn("refund-failed", error));
+      return decision;
+    });
   } catch (error) {
     if (error instanceof UnavailableError) observer?.decided(address, "refused", true, address.key);
     throw error;

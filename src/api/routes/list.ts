@@ -24,7 +24,9 @@ function toCursor(key: string): string {
   return encodeBase64Url(bytes.buffer as ArrayBuffer).replaceAll("=", "");
 }
 
-function fromCursor(cursor: string): string {
+/** An empty one starts at the beginning, as a shell loop's first does. */
+function fromCursor(cursor: string): string | undefined {
+  if (cursor === "") return undefined;
   try {
     const decoded = new TextDecoder().decode(decodeBase64Url(cursor));
     const key = decoded.slice(CURSOR_MARK.length);
@@ -38,6 +40,7 @@ function fromCursor(cursor: string): string {
 const flag = v.optional(
   v.pipe(
     oneOf(["true", "false"]),
+    v.metadata({ type: "boolean", enum: [true, false] }),
     v.transform((value) => value === "true"),
   ),
 );
@@ -50,6 +53,7 @@ const pageFields = {
   limit: v.optional(
     v.pipe(
       text,
+      v.metadata({ type: "integer", minimum: 1, maximum: MOST.page, default: DEFAULT_PAGE }),
       v.transform((value) => (/^\d+$/.test(value) ? Number(value) : value)),
       integer(1, MOST.page) as v.GenericSchema<number | string, number>,
     ),
@@ -105,7 +109,7 @@ export const listRoutes: readonly Route[] = [
       const { addresses, cursor } = await page(call, call.query.state === true);
       if (!call.query.state) return { buckets: addresses.map(({ key }) => ({ key })), cursor };
       const inspected = addresses.map(async (address) => {
-        const state = await call.services.store.run(address, { op: "inspect" });
+        const state = await call.services.bulkStore.run(address, { op: "inspect" });
         return state ? [{ key: address.key, ...state }] : [];
       });
       return { buckets: (await Promise.all(inspected)).flat(), cursor };
@@ -125,7 +129,7 @@ export const listRoutes: readonly Route[] = [
       }
       const { addresses, cursor } = await page(call, true);
       const results = await Promise.all(
-        addresses.map((address) => call.services.store.run(address, { op: "delete" })),
+        addresses.map((address) => call.services.bulkStore.run(address, { op: "delete" })),
       );
       return { deleted: results.filter(({ deleted }) => deleted).length, cursor };
     },
