@@ -1,6 +1,7 @@
 import { Console } from "node:console";
 import { existsSync } from "node:fs";
 import { Writable } from "node:stream";
+import { setFlagsFromString } from "node:v8";
 import { parseConfig } from "../../app/config.ts";
 import { InputError } from "../../core/errors.ts";
 import { messageOf } from "../../runtime/log.ts";
@@ -37,6 +38,12 @@ function confineConfig(lacks: Lacks): void {
     throw new Error("a replay makes no requests");
   };
   Object.assign(globalThis, { console: new Console(stderr), fetch });
+}
+
+/** A replay makes much garbage and keeps little, and V8 would double its memory to collect less often. */
+function keepHeapSmall(): void {
+  setFlagsFromString("--semi-space-growth-factor=1");
+  setFlagsFromString("--heap-growing-percent=30");
 }
 
 async function settingsFrom(flags: Flags<typeof FLAGS>, lacks: Lacks): Promise<ReplaySettings> {
@@ -80,6 +87,7 @@ ${LIMIT_HELP}`,
     if (file === "") throw new InputError('FILE: is required, or "-" for standard input');
     const lacks = new Lacks();
     const replay = new Replay(await settingsFrom(flags, lacks), lacks);
+    keepHeapSmall();
     const report = await replay.run(bytesOf(file, () => replay.reader.lines)).catch((error) => {
       throw new Error(`${file === "-" ? "standard input" : file}: ${messageOf(error)}`);
     });

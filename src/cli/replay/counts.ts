@@ -6,13 +6,7 @@ const MOST_PENDING = 4000;
 export class Counts {
   /** Spares a key that is seen again and again a new record each time. */
   readonly #pending = new Map<string, number>();
-  #packed = new PackedMap();
-
-  /** The number of different keys. */
-  get size(): number {
-    this.#flush();
-    return this.#packed.size;
-  }
+  readonly #packed = new PackedMap();
 
   add(key: string): void {
     this.#pending.set(key, (this.#pending.get(key) ?? 0) + 1);
@@ -38,6 +32,5 @@ export class Counts {
     for (const [key, count] of this.#pending)
       packed.set(key, [count + (packed.get(key)?.[0] ?? 0)]);
     this.#pending.clear();
-    if (packed.written > packed.size * 4) this.#packed = packed.filter(() => true);
   }
 }

@@ -1,15 +1,24 @@
 import type { Address } from "../../core/address.ts";
+import { hash32 } from "../../core/hash.ts";
 import type { Command, Op, Result } from "../../core/key/commands.ts";
 import { execute } from "../../core/key/execute.ts";
-import { loadState, type SavedState, saveState } from "../../core/key/saved-state.ts";
-import type { KeyState } from "../../core/key/state.ts";
-import type { Limit } from "../../core/limits/limit.ts";
+import { KeyState } from "../../core/key/state.ts";
 import type { Store } from "../../store/store.ts";
 import { PackedMap } from "./packed-map.ts";
+import { expiryOf, StatePacker } from "./state-packer.ts";
 
-/** Live state is quick but takes a kilobyte a key, so only so many keys keep theirs. */
+/** Live state is quick to use, but large and slow to make, so only busy keys keep theirs. */
 const MOST_HOT = 4000;
-const LEAST_SWEPT = 50_000;
+const RECENT_KEYS = 1024;
+
+/** What a command did to a key that was not hot. */
+interface Step {
+  readonly command: Command;
+  readonly now: number;
+  readonly result: Result;
+  /** Unless it changed nothing. */
+  readonly packed: number[] | undefined;
+}
 
 /**
  * One rule's keys, on the log's clock. It is exact however many there are: a key that is not hot is
@@ -17,20 +26,15 @@ const LEAST_SWEPT = 50_000;
  */
 export class LogStore implements Store {
   readonly #clock: { readonly now: number };
+  readonly #packer = new StatePacker();
   readonly #hot = new Map<string, KeyState>();
-  /** When a key last changed, its life from then, its ban, then each limit's number and cells. */
-  #cold = new PackedMap();
-  #sweepAt = LEAST_SWEPT;
-  readonly #limits: Limit[] = [];
-  readonly #limitNumbers = new Map<string, number>();
+  readonly #cold = new PackedMap((packed) => expiryOf(packed) > this.#clock.now);
+  /** The hashes of keys that were asked for lately. */
+  readonly #recent = new Uint32Array(RECENT_KEYS);
+  #lastFresh: Step | undefined;
 
   constructor(clock: { readonly now: number }) {
     this.#clock = clock;
-  }
-
-  /** The keys that are held, expired or not. */
-  get size(): number {
-    return this.#hot.size + this.#cold.size;
   }
 
   async run<O extends Op>(
@@ -38,53 +42,44 @@ export class LogStore implements Store {
     command: { readonly op: O } & Command<O>,
   ): Promise<Result<O>> {
     const { now } = this.#clock;
-    const hot = this.#hot.get(key);
+    const hot = this.#hot.get(key) ?? this.#warmIfBusy(key);
     if (hot) return execute<O>(hot, command, now);
-    const packed = this.#cold.get(key);
-    const state = loadState(packed && this.#unpack(packed));
-    const result = execute<O>(state, command, now);
-    // Most keys of a big log are seen once, and would only push the busy ones out.
-    if (packed) this.#warm(key, state, now);
-    else this.#pack(key, state, now);
-    return result;
+    const { result, packed } = this.#step(this.#find(key), command as Command, now);
+    if (packed) this.#cold.set(key, packed);
+    return result as Result<O>;
   }
 
-  #warm(key: string, state: KeyState, now: number): void {
+  /** An expired key equals a fresh one. */
+  #find(key: string): KeyState | undefined {
+    const packed = this.#cold.get(key);
+    return packed && expiryOf(packed) > this.#clock.now ? this.#packer.unpack(packed) : undefined;
+  }
+
+  /** Most lines of a big log find their key fresh, and at one instant all fresh keys fare alike. */
+  #step(found: KeyState | undefined, command: Command, now: number): Step {
+    const last = this.#lastFresh;
+    if (!found && last?.command === command && last.now === now) return last;
+    const state = found ?? new KeyState();
+    const result = execute(state, command, now);
+    const packed = state.revision > 0 ? this.#packer.pack(state) : undefined;
+    const step = { command, now, result, packed };
+    if (!found) this.#lastFresh = step;
+    return step;
+  }
+
+  #warmIfBusy(key: string): KeyState | undefined {
+    const hash = hash32(key);
+    const busy = this.#recent[hash % RECENT_KEYS] === hash;
+    this.#recent[hash % RECENT_KEYS] = hash;
+    if (!busy) return undefined;
     if (this.#hot.size >= MOST_HOT) {
-      for (const [each, held] of this.#hot) this.#pack(each, held, now);
+      for (const [each, state] of this.#hot) {
+        if (state.revision > 0) this.#cold.set(each, this.#packer.pack(state));
+      }
       this.#hot.clear();
     }
+    const state = this.#find(key) ?? new KeyState();
     this.#hot.set(key, state);
-  }
-
-  #pack(key: string, state: KeyState, now: number): void {
-    if (state.revision === 0) return;
-    const { blockedUntil = 0, updatedAt, limits } = saveState(state);
-    const packed = [updatedAt, state.expiresAt - updatedAt, blockedUntil];
-    for (const { limit, cells } of limits) {
-      packed.push(this.#numberOf(limit), cells.length, ...cells);
-    }
-    this.#cold.set(key, packed);
-    if (this.#cold.written < this.#sweepAt) return;
-    this.#cold = this.#cold.filter(([from = 0, life = 0]) => from + life > now);
-    this.#sweepAt = Math.max(LEAST_SWEPT, this.#cold.size * 3);
-  }
-
-  #unpack([updatedAt = 0, , blockedUntil = 0, ...rest]: number[]): SavedState {
-    const saved = { ...saveState(loadState()), updatedAt, blockedUntil };
-    while (rest.length > 0) {
-      const [number = 0, length = 0] = rest.splice(0, 2);
-      saved.limits.push({ limit: this.#limits[number] as Limit, cells: rest.splice(0, length) });
-    }
-    return saved;
-  }
-
-  #numberOf(limit: Limit): number {
-    // A rule's fixed limits are the same objects each time; a function's are only equal.
-    const same = this.#limits.length <= 16 ? this.#limits.indexOf(limit) : -1;
-    if (same >= 0) return same;
-    const text = JSON.stringify(limit);
-    if (!this.#limitNumbers.has(text)) this.#limitNumbers.set(text, this.#limits.push(limit) - 1);
-    return this.#limitNumbers.get(text) as number;
+    return state;
   }
 }
