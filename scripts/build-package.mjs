@@ -9,6 +9,7 @@ const run = (script, ...args) =>
   execFileSync(process.execPath, [at(script), ...args], { cwd: at(""), stdio: "inherit" });
 
 rmSync(at("dist"), { recursive: true, force: true });
+run("scripts/build-dashboard.mjs");
 run("node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json");
 
 // Node can't load cloudflare:workers, so the one import of it goes behind package.json's conditions.
