@@ -54,13 +54,19 @@ export function apiKeysView({ api, choices, sawTenant }: Context): HTMLElement {
   function show({ keys }: { keys: ApiKey[] }): void {
     for (const key of keys) sawTenant(key.tenant);
     const rows = keys.map((key) => [
-      h("div", "stack", h("strong", "", key.name ?? "unnamed"), ui.code(key.id)),
-      key.tenant,
+      h("div", "stack", h("strong", "", key.tenant), h("span", "muted", key.name ?? key.id)),
+      ui.code(key.id),
       h("div", "badges", ...key.scopes.map((s) => ui.badge(s, s === "admin" ? "warn" : "plain"))),
       instant(key.createdAt),
       ui.button("Revoke", "danger", () => revoke(key), key.id),
     ]);
-    const columns = { Key: "", Tenant: "wraps", Scopes: "", Created: "wide", Actions: "act" };
+    const columns = {
+      "Tenant and name": "",
+      Id: "wide",
+      Scopes: "",
+      Created: "wide",
+      Actions: "act",
+    };
     fill(count, plural(keys.length, "key"));
     fill(list, rows.length > 0 ? ui.table(columns, rows) : ui.empty("There are no API keys yet."));
   }

@@ -36,7 +36,7 @@ function limitRow(was?: Limit): { element: HTMLElement; read(): object } {
 /** Starts from all of the key's limits, as an override replaces them all. */
 export function overrideForm(limits: Limit[], save: (body: object) => Promise<void>): HTMLElement {
   const rows = limits.length > 0 ? limits.map(limitRow) : [limitRow()];
-  const ttl = ui.input({ placeholder: "until removed, or such as 7d" });
+  const ttl = ui.input({ placeholder: "ever, or such as 7d" });
   return ui.form(
     "stack spaced",
     () => save({ limits: rows.map((row) => row.read()), ttl: ttl.value.trim() || undefined }),
