@@ -6,6 +6,7 @@ import { parse } from "../input/parse.ts";
 import { keyPrefix, name } from "../input/values.ts";
 import type { Connection, InNamespace } from "./connection.ts";
 import { ApiError } from "./errors.ts";
+import type { Stats, StatsOptions } from "./stats.ts";
 
 export interface InTenant {
   /** By default the token's own. Only `ADMIN_TOKEN` can name another. */
@@ -68,6 +69,9 @@ export interface AdminClient {
   }): Promise<ApiKey & { token: string }>;
   listKeys(scope?: InTenant): Promise<ApiKey[]>;
   revokeKey(id: string): Promise<boolean>;
+  stats(options?: StatsOptions): Promise<Stats>;
+  /** The same figures as Prometheus text. */
+  metrics(options?: StatsOptions): Promise<string>;
 }
 
 export function adminOn(connection: Connection): AdminClient {
@@ -109,6 +113,8 @@ export function adminOn(connection: Connection): AdminClient {
     createKey: (body) => send("POST /v1/admin/keys", { body }),
     listKeys: async (query = {}) =>
       (await send<{ keys: ApiKey[] }>("GET /v1/admin/keys", { query })).keys,
+    stats: (query = {}) => send("GET /v1/admin/stats", { query }),
+    metrics: (query = {}) => send("GET /metrics", { query, text: true }),
     revokeKey: async (id) => remove(`keys/${parse(name, id, "id")}`),
   };
 }

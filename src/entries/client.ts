@@ -7,6 +7,7 @@ export { type Client, type CounterOptions, createClient } from "../client/client
 export type { BatchCheck } from "../client/decide.ts";
 export { ApiError, NotAdmittedError } from "../client/errors.ts";
 export type { ClientOptions } from "../client/settings.ts";
+export type { Stats } from "../client/stats.ts";
 export { ConflictError, InputError, UnavailableError } from "../core/errors.ts";
 export type { BucketView, CounterResult } from "../core/key/commands.ts";
 export type { Decision } from "../core/limits/decision.ts";
