@@ -26,7 +26,7 @@ function headersOf(value: unknown): Map<string, string> | undefined {
 export function readLogpush(line: string): Reading {
   let record: Record<string, unknown>;
   try {
-    record = JSON.parse(line);
+    record = JSON.parse(line.endsWith(",") ? line.slice(0, -1) : line);
   } catch {
     return "it is not one whole JSON object";
   }

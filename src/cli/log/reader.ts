@@ -25,6 +25,8 @@ export function readLine(written: string): Reading | undefined {
   // Trimming also drops the byte-order mark of a joined file. Rotation by truncating leaves zeros.
   const line = (written.startsWith("\0") ? written.replace(/^\0+/, "") : written).trim();
   if (line === "" || line === "\x1a") return undefined;
+  if (/^\[\s*(\{|$)/.test(line))
+    return "it starts a JSON array; jq -c '.[]' gives one record a line";
   return line.startsWith("{") ? readLogpush(line) : readCommonLog(line);
 }
 

@@ -1,7 +1,6 @@
 import { Console } from "node:console";
 import { existsSync } from "node:fs";
 import { Writable } from "node:stream";
-import { setFlagsFromString } from "node:v8";
 import { parseConfig } from "../../app/config.ts";
 import { InputError } from "../../core/errors.ts";
 import { messageOf } from "../../runtime/log.ts";
@@ -17,6 +16,7 @@ import {
 } from "../arguments.ts";
 import { loadConfig } from "../load-config.ts";
 import { inertLines, json, print } from "../terminal.ts";
+import { keepHeapSmall } from "./heap.ts";
 import { Lacks } from "./lacks.ts";
 import { render } from "./render.ts";
 import { Replay, type ReplaySettings } from "./replay.ts";
@@ -38,12 +38,6 @@ function confineConfig(lacks: Lacks): void {
     throw new Error("a replay makes no requests");
   };
   Object.assign(globalThis, { console: new Console(stderr), fetch });
-}
-
-/** A replay makes much garbage and keeps little, and V8 would double its memory to collect less often. */
-function keepHeapSmall(): void {
-  setFlagsFromString("--semi-space-growth-factor=1");
-  setFlagsFromString("--heap-growing-percent=30");
 }
 
 async function settingsFrom(flags: Flags<typeof FLAGS>, lacks: Lacks): Promise<ReplaySettings> {

@@ -1,4 +1,11 @@
-import { admit, type Backend, refuses, settle } from "../../gateway/admission.ts";
+import {
+  admit,
+  type Backend,
+  type Ruling,
+  refund,
+  refuses,
+  settle,
+} from "../../gateway/admission.ts";
 import { inNetworks, UNKNOWN_CLIENT } from "../../gateway/client-address.ts";
 import type { Plan } from "../../gateway/plan.ts";
 import type { Rule } from "../../gateway/rule.ts";
@@ -91,13 +98,18 @@ export class Replay {
       if (typeof plan === "object") plans.push(plan);
     }
     if (plans.length === 0) return "allowed";
-    const rulings = await admit(plans, client.key, this.#backend);
+    // Given them all, `admit` spares the rest when the wall clock says that one is likely to refuse.
+    const rulings: Ruling[] = [];
+    for (const plan of plans) rulings.push(...(await admit([plan], client.key, this.#backend)));
     const refused = rulings.some(refuses);
     for (const { plan, decision } of rulings) {
       if (!decision.allowed) this.#runOf(plan.rule).refused(plan.address.key);
       else if (decision.waitedMs && !refused) this.#runOf(plan.rule).delayed();
     }
-    if (refused) return "refused";
+    if (refused) {
+      for (const ruling of rulings) refund(ruling, this.#backend);
+      return "refused";
+    }
     if (entry.status !== undefined && plans.some(({ count }) => count)) {
       await settle(rulings, responseOf(entry.status, this.#around.lacks), this.#backend);
     }
