@@ -10,7 +10,9 @@ const run = (script, ...args) =>
 
 rmSync(at("dist"), { recursive: true, force: true });
 run("scripts/build-dashboard.mjs");
-run("node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json");
+for (const project of ["tsconfig.build.json", "tsconfig.build-portable.json"]) {
+  run("node_modules/typescript/bin/tsc", "-p", project);
+}
 
 // Node can't load cloudflare:workers, so the one import of it goes behind package.json's conditions.
 renameSync(at("dist/runtime/workers.js"), at("dist/runtime/workers-on-workerd.js"));
