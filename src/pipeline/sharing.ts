@@ -98,6 +98,8 @@ export async function copyOf(
 ): Promise<Copy | undefined> {
   if (value instanceof ReadableStream) return undefined;
   if (!(value instanceof Response)) return { value };
+  // A fetched body is read decoded. One made by hand may be encoded already, and nothing shows it.
+  if (value.url === "" && value.headers.has("content-encoding")) return undefined;
   const variant = variantOf(value, input);
   if (variant === undefined) return undefined;
   const { status, statusText } = value;
