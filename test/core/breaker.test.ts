@@ -178,7 +178,7 @@ describe("calls reported without tickets", () => {
   });
 });
 
-it("agrees with a plain model, whatever the order of calls, reports and waits", () => {
+it("agrees with a plain model, whatever the order of calls, reports and waits", async () => {
   const step = fc.oneof(
     fc.constant({ acquire: true }),
     fc.record({ report: fc.nat(5), outcome: fc.constantFrom("success", "failure", "ignore") }),
@@ -220,5 +220,5 @@ it("agrees with a plain model, whatever the order of calls, reports and waits", 
       }
     },
   );
-  fc.assert(property, { seed: 4, numRuns: 100 });
+  await fc.assert(property, { seed: 4, numRuns: 100 });
 });

@@ -77,7 +77,7 @@ describe("permits", () => {
     expect(key.run({ op: "inspect" })).toBeNull();
   });
 
-  it("never exceeds the cap or serves out of turn, in any order of commands", () => {
+  it("never exceeds the cap or serves out of turn, in any order of commands", async () => {
     const op = fc.constantFrom("acquire", "acquire", "claim", "claim", "renew", "release");
     const steps = fc.array(fc.tuple(op, fc.nat(7), fc.nat(12)), { maxLength: 120, size: "max" });
     const property = fc.property(fc.integer({ min: 1, max: 3 }), steps, (cap, commands) => {
@@ -101,7 +101,7 @@ describe("permits", () => {
         expect(result.active).toBeLessThanOrEqual(cap);
       }
     });
-    fc.assert(property, { seed: 4, numRuns: 100 });
+    await fc.assert(property, { seed: 4, numRuns: 100 });
   });
 });
 

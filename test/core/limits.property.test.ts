@@ -47,8 +47,8 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
   const huge = limitOf(algorithm, int(129, 1e12), int(1, 366 * 86_400_000));
   const any = fc.oneof(limitOf(algorithm), huge);
 
-  it("decides as the naive model does", () => {
-    holds(algorithm === "sliding-window" ? limitOf(algorithm) : any, (options, list) => {
+  it("decides as the naive model does", async () => {
+    await holds(algorithm === "sliding-window" ? limitOf(algorithm) : any, (options, list) => {
       const key = testKey(options);
       const [limit] = key.limits;
       const hits = [];
@@ -61,8 +61,8 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     });
   });
 
-  it("gives waits that are enough, and 1 ms less is not, even as the limit changes", () => {
-    holds(fc.tuple(any, any, any), (options, list) => {
+  it("gives waits that are enough, and 1 ms less is not, even as the limit changes", async () => {
+    await holds(fc.tuple(any, any, any), (options, list) => {
       const key = testKey(options[0]);
       const variants = options.map((each) => limitsOf({ ...each, name: "same" }));
       for (const { ms, cost, pick } of walk(key.limits[0], list)) {
@@ -81,8 +81,8 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     });
   });
 
-  it("changes nothing on a refusal or a peek", () => {
-    holds(any, (options, list) => {
+  it("changes nothing on a refusal or a peek", async () => {
+    await holds(any, (options, list) => {
       const key = testKey(options);
       for (const { ms, cost, pick } of walk(key.limits[0], list)) {
         const before = [key.saved(), key.state.revision];
@@ -93,8 +93,8 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     });
   });
 
-  it("answers the same whether or not it is stored, loaded, and dropped on expiry", () => {
-    holds(fc.tuple(any, any), (options, list) => {
+  it("answers the same whether or not it is stored, loaded, and dropped on expiry", async () => {
+    await holds(fc.tuple(any, any), (options, list) => {
       const kept = testKey(options[0]);
       let stored = testKey(options[0]);
       const variants = options.map((each) => limitsOf({ ...each, name: "same" }));
@@ -116,12 +116,16 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     });
   });
 
-  it("never admits too many, counting booked turns when they come", () => {
-    holds(any, (options, list) => {
+  it("never admits too many, counting booked turns when they come, unless refunded", async () => {
+    await holds(any, (options, list) => {
       const key = testKey(options);
       const [limit] = key.limits;
       const hits = [];
       for (const { ms, cost, pick } of walk(limit, list)) {
+        // A fixed window that opened at a refunded hit is one that the model can't know of.
+        const refundable =
+          hits.length > 0 && (algorithm !== "fixed-window" || limit.align === "clock");
+        if (pick % 5 === 0 && refundable) key.run("refund", ms, hits.splice(-1 - (pick % 2), 1)[0]);
         const { allowed, at } = key.hit(ms, { cost, waitMs: pick % 2 ? 30_000 : 0 });
         if (!allowed) continue;
         expect(at).toBeGreaterThanOrEqual(hits.at(-1)?.at ?? 0);
@@ -133,9 +137,9 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
 });
 
 describe("a sliding window above 128", () => {
-  it("counts a hit for its window, and at most a 128th longer", () => {
+  it("counts a hit for its window, and at most a 128th longer", async () => {
     const dense = fc.array(int(0, 9), { minLength: 300, maxLength: 400 });
-    fc.assert(
+    await fc.assert(
       fc.property(limitOf("sliding-window", int(129, 400)), dense, (options, gaps) => {
         const key = testKey(options);
         const [limit] = key.limits;
@@ -172,16 +176,16 @@ describe("refunds", () => {
     }
   }
 
-  it("leave a sliding window as if the hit had never been", () => {
-    holds(limitOf("sliding-window"), (options, list) =>
+  it("leave a sliding window as if the hit had never been", async () => {
+    await holds(limitOf("sliding-window"), (options, list) =>
       withRefunds(options, list, (used, limit, hits, now) =>
         expect(used).toBe(modelUsed(limit, hits, now)),
       ),
     );
   });
 
-  it("never leave a token bucket fuller than if the hit had never been", () => {
-    fc.assert(
+  it("never leave a token bucket fuller than if the hit had never been", async () => {
+    await fc.assert(
       fc.property(limitOf("token-bucket"), steps, (options, list) =>
         withRefunds(options, list, (used, limit, hits, now) =>
           expect(BigInt(used) * BigInt(limit.windowMs)).toBeGreaterThanOrEqual(

@@ -120,7 +120,7 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     expect(key.run("refund", 20, { at: at - 5, cost: 2 }).remaining).toBe(3);
     expect(key.run("refund", 20, { at, cost: 2 }).remaining).toBe(5);
     expect(key.run("refund", 20, { at, cost: 2 }).remaining).toBe(5);
-    expect(key.state.expiresAt).toBe(0);
+    expect(key.run("inspect", 20)).toBeNull();
   });
 
   it("bans after a refusal, without prolonging the ban on later ones", () => {
@@ -149,6 +149,16 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     expect(turns[3]).toMatchObject({ allowed: false, retryAfterMs: 2970 });
     key.reload();
     expect(key.hit(1000)).toMatchObject({ allowed: false, remaining: 0, retryAfterMs: 2000 });
+  });
+
+  it("gives a refunded turn to the next in line, and nothing before it", () => {
+    const key = keyOf(1, "25s");
+    key.hit(0);
+    const { at } = key.hit(10, { waitMs: 30_000 });
+    key.run("refund", 20, { at });
+    key.reload();
+    expect(key.hit(30)).toMatchObject({ allowed: false, retryAfterMs: 24_970 });
+    expect(key.hit(40, { waitMs: 30_000 }).at).toBe(at);
   });
 
   it("lets no cheap request jump ahead of a costly one that waits", () => {

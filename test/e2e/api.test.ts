@@ -71,7 +71,7 @@ describe("/v1/limit", () => {
 
   it("frees the turn of a caller that leaves", async () => {
     const check = { key: "leaves", limit: 1, window: "25s", wait: "30s" };
-    const expiry = async () => (await inspect("leaves")).expiresAt ?? 0;
+    const expiry = async () => (await inspect("leaves")).expiresAt;
     await post("limit", check);
     const first = await expiry();
     const leave = abandonable(edge.urls[0], "/_edgeweir/v1/limit", {

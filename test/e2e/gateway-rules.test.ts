@@ -217,7 +217,7 @@ describe("block, wait, shadow, consistency and index", () => {
 
   it("refuses a request whose turn is too far, and frees the turn of one that leaves", async () => {
     const ip = newIp();
-    const expiry = async () => (await bucket("long-wait", ip)).expiresAt ?? 0;
+    const expiry = async () => (await bucket("long-wait", ip)).expiresAt;
     await edge.status("/long-wait", { ip });
     const first = await expiry();
     const leave = abandonable(edge.urls[0], "/long-wait", { headers: { "cf-connecting-ip": ip } });

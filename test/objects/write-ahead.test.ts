@@ -33,7 +33,7 @@ function crashableKey(options) {
 }
 
 describe.each(ALGORITHMS)("writing ahead, %s", (algorithm) => {
-  it("never admits too many, and costs at most 1%, wherever it crashes", () => {
+  it("never admits too many, and costs at most 1%, wherever it crashes", async () => {
     const step = fc.record({
       gap: fc.oneof({ weight: 20, arbitrary: fc.nat(20) }, { weight: 1, arbitrary: fc.nat(1500) }),
       cost: fc.oneof(
@@ -47,7 +47,7 @@ describe.each(ALGORITHMS)("writing ahead, %s", (algorithm) => {
       window: fc.integer({ min: 50, max: 5000 }),
       align: algorithm === "fixed-window" ? fc.constant("clock") : fc.constant(undefined),
     });
-    fc.assert(
+    await fc.assert(
       fc.property(options, fc.array(step, { minLength: 200, maxLength: 400 }), (given, steps) => {
         const key = crashableKey({ algorithm, ...given });
         const hits = [];

@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { TopKeys } from "../../src/stats/top-keys.ts";
 
-test("no key is ever reported with more refusals than it had", () => {
+test("no key is ever reported with more refusals than it had", async () => {
   const keys = fc.array(fc.nat(80), { maxLength: 1000, size: "max" });
   const property = fc.property(keys, (stream) => {
     const top = new TopKeys();
@@ -15,7 +15,7 @@ test("no key is ever reported with more refusals than it had", () => {
       if (exact) expect(refused).toBe(truth);
     }
   });
-  fc.assert(property, { seed: 5 });
+  await fc.assert(property, { seed: 5 });
 });
 
 test("five keys with 1% each stand out of 50,000 that are refused once", () => {

@@ -42,7 +42,7 @@ export class Gauge {
 
   constructor(limit: Limit, saved?: readonly number[]) {
     this.#meter = new METERS[limit.algorithm](limit, saved);
-    if (saved) this.#measureExpiry(this.#meter.time);
+    if (saved) this.#measureExpiry();
   }
 
   /** The limit as it was at the last charge. */
@@ -83,19 +83,19 @@ export class Gauge {
   }
 
   charge(cost: number, limit: Limit, now: number): void {
-    if (now >= this.#expiresAt && !this.#readsEmpty(limit, now)) {
+    // An expired meter can still hold hits that a longer window would count.
+    if (now >= this.#expiresAt && this.#meter.used(limit, now) > 0) {
       this.#meter = new METERS[limit.algorithm](limit);
     }
-    const at = Math.max(now, this.#meter.time);
-    this.#meter.charge(cost, limit, at);
+    this.#meter.charge(cost, limit, Math.max(now, this.#meter.time));
     this.charged += cost;
-    this.#measureExpiry(at);
+    this.#measureExpiry();
   }
 
   refund(cost: number, at: number, now: number): boolean {
     if (now >= this.#expiresAt) return false;
     if (!this.#meter.refund(cost, at, Math.max(now, this.#meter.time))) return false;
-    this.#measureExpiry(this.#meter.time);
+    this.#measureExpiry();
     return true;
   }
 
@@ -103,17 +103,12 @@ export class Gauge {
     return this.#meter.save();
   }
 
-  /** An expired meter can still hold hits that a longer window would count, or a turn given up. */
-  #readsEmpty(limit: Limit, now: number): boolean {
-    return this.#meter.time <= now && this.#meter.used(limit, now) === 0;
-  }
-
   #until(level: number, limit: Limit, now: number, from: number): number {
     return Math.min(from + this.#meter.until(level, limit, from), this.#expiresAt) - now;
   }
 
-  #measureExpiry(from: number): void {
-    const wait = this.#meter.until(0, this.limit, from);
-    this.#expiresAt = wait === 0 ? 0 : from + wait;
+  #measureExpiry(): void {
+    const { time } = this.#meter;
+    this.#expiresAt = time + this.#meter.until(0, this.limit, time);
   }
 }

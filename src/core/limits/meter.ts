@@ -14,7 +14,10 @@ export const LONGEST_WAIT_MS = 36_600 * DAY;
 export interface Meter {
   /** The limit as it was at the last charge. */
   readonly limit: Limit;
-  /** The instant of the last charge: in the future while a waiting request has its turn booked. */
+  /**
+   * The instant that the meter has been brought up to, which is in the future while a turn is booked.
+   * What had aged by then is forgotten, so it never moves back, even if that turn is refunded.
+   */
   readonly time: number;
   used(limit: Limit, now: number): number;
   /** How long until at most `level` is used. */

@@ -8,10 +8,11 @@ const EXACT_UP_TO = 128;
 /** Only debt or a changed limit fills the log. The oldest entry then joins the next. */
 const MOST_ENTRIES = 160;
 
-const LENGTH = 0;
-const TOTAL = 1;
-const timeCell = (entry: number): number => 2 + entry * 2;
-const countCell = (entry: number): number => 3 + entry * 2;
+const TIME = 0;
+const LENGTH = 1;
+const TOTAL = 2;
+const timeCell = (entry: number): number => 3 + entry * 2;
+const countCell = (entry: number): number => 4 + entry * 2;
 
 /** The span of time whose hits share an entry. They all count for as long as the latest does. */
 function grain({ limit, windowMs }: Limit): number {
@@ -23,20 +24,19 @@ export class SlidingWindow implements Meter {
   limit: Limit;
   readonly #cells: Cells;
 
-  /** `saved` is pairs of the time since the entry before, and a count. */
-  constructor(limit: Limit, saved: readonly number[] = []) {
+  /** `saved` is `time`, then for each entry the time since the one before, and its count. */
+  constructor(limit: Limit, saved: readonly number[] = [0]) {
     this.limit = limit;
-    this.#cells = new Cells(2 + Math.max(saved.length, 4));
+    this.#cells = new Cells(2 + Math.max(saved.length, 5), saved.slice(0, 1));
     let time = 0;
-    for (let index = 0; index < saved.length; index += 2) {
+    for (let index = 1; index < saved.length; index += 2) {
       time += saved[index] as number;
       this.#append(time, saved[index + 1] as number);
     }
   }
 
   get time(): number {
-    const length = this.#cells.get(LENGTH);
-    return length === 0 ? 0 : this.#cells.get(timeCell(length - 1));
+    return this.#cells.get(TIME);
   }
 
   used({ windowMs }: Limit, now: number): number {
@@ -52,15 +52,16 @@ export class SlidingWindow implements Meter {
     const cells = this.#cells;
     let excess = cells.get(TOTAL) - level;
     if (excess <= 0) return 0;
-    if (level === 0) return Math.max(0, this.time + windowMs - now);
     let entry = -1;
-    while (excess > 0) excess -= cells.get(countCell(++entry));
+    if (level === 0) entry += cells.get(LENGTH);
+    else while (excess > 0) excess -= cells.get(countCell(++entry));
     return Math.max(0, cells.get(timeCell(entry)) + windowMs - now);
   }
 
   charge(cost: number, limit: Limit, now: number): void {
     const cells = this.#cells;
     this.limit = limit;
+    cells.set(TIME, now);
     this.#dropUpTo(now - limit.windowMs);
     const amount = Math.min(cost, MOST_USED - cells.get(TOTAL));
     if (amount === 0) return;
@@ -82,8 +83,8 @@ export class SlidingWindow implements Meter {
   refund(cost: number, at: number, now: number): boolean {
     const cells = this.#cells;
     let entry = cells.get(LENGTH);
-    if (at + this.limit.windowMs <= now || entry === 0 || at > this.time) return false;
     while (entry > 0 && cells.get(timeCell(entry - 1)) >= at) entry--;
+    if (at + this.limit.windowMs <= now || entry === cells.get(LENGTH)) return false;
     const time = cells.get(timeCell(entry));
     if (at < time - (time % grain(this.limit))) return false;
     const amount = Math.min(cost, cells.get(countCell(entry)));
@@ -93,7 +94,7 @@ export class SlidingWindow implements Meter {
   }
 
   save(): number[] {
-    const saved: number[] = [];
+    const saved = [this.time];
     let before = 0;
     for (let entry = 0, length = this.#cells.get(LENGTH); entry < length; entry++) {
       const time = this.#cells.get(timeCell(entry));

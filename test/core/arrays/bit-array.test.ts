@@ -15,24 +15,24 @@ function arrayOf(list) {
   return bits;
 }
 
-test("set changes one bit, and returns what it was", () => {
-  check(pairs, ([a, b]) => {
+test("set changes one bit, and returns what it was", async () => {
+  await check(pairs, ([a, b]) => {
     const bits = arrayOf(a);
     expect(b.map((value, index) => bits.set(index, value))).toEqual(a);
     expect(listOf(bits)).toEqual(b);
   });
 });
 
-test("count is the number of set bits, in all or in any range", () => {
-  check(pairs, fc.nat(), fc.nat(), ([a], x, y) => {
+test("count is the number of set bits, in all or in any range", async () => {
+  await check(pairs, fc.nat(), fc.nat(), ([a], x, y) => {
     const [start, end] = [x % (a.length + 1), y % (a.length + 1)].sort((p, q) => p - q);
     expect(arrayOf(a).count()).toBe(trues(a));
     expect(arrayOf(a).count(start, end)).toBe(trues(a.slice(start, end)));
   });
 });
 
-test("union, intersect and Hamming distance agree with lists, and leave the other array alone", () => {
-  check(pairs, ([a, b]) => {
+test("union, intersect and Hamming distance agree with lists, and leave the other array alone", async () => {
+  await check(pairs, ([a, b]) => {
     const other = arrayOf(b);
     expect(listOf(arrayOf(a).union(other))).toEqual(a.map((bit, i) => bit || b[i]));
     expect(listOf(arrayOf(a).intersect(other))).toEqual(a.map((bit, i) => bit && b[i]));
@@ -41,8 +41,8 @@ test("union, intersect and Hamming distance agree with lists, and leave the othe
   });
 });
 
-test("a snapshot keeps the bits, while a shared buffer follows them", () => {
-  check(pairs, ([a]) => {
+test("a snapshot keeps the bits, while a shared buffer follows them", async () => {
+  await check(pairs, ([a]) => {
     const bits = arrayOf(a);
     const restored = new BitArray(a.length, bits.snapshot());
     const shared = new BitArray(a.length, bits.buffer);

@@ -7,7 +7,7 @@ import { CounterArray } from "../../../src/core/arrays/index.ts";
 const WIDTHS = Array.from({ length: 31 }, (_, index) => index + 2);
 const LENGTH = 37;
 
-test.each(WIDTHS)("%i-bit counters behave as a plain list of clamped numbers", (bits) => {
+test.each(WIDTHS)("%i-bit counters behave as a plain list of clamped numbers", async (bits) => {
   const max = 2 ** bits - 1;
   const index = fc.nat(LENGTH - 1);
   const step = fc.oneof(
@@ -29,7 +29,7 @@ test.each(WIDTHS)("%i-bit counters behave as a plain list of clamped numbers", (
     }
     expect([...counters]).toEqual(model);
   });
-  fc.assert(property, { seed: bits, numRuns: 30 });
+  await fc.assert(property, { seed: bits, numRuns: 30 });
 });
 
 test.each([
