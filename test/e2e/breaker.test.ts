@@ -90,6 +90,10 @@ describe("an origin's breaker", () => {
     expect([refused.status, refused.headers.get("retry-after")]).toEqual([503, "30"]);
     await set("reset");
     expect(await app.status("/forced")).toBe(200);
+    await set("open");
+    expect(await app.status("/forced")).toBe(503);
+    await app.api("DELETE /v1/admin/bucket?namespace=origins&key=forced");
+    expect(await app.status("/forced")).toBe(200);
   });
 
   it("while closed reports every success, in a few calls a second", async () => {

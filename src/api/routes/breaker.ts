@@ -1,11 +1,10 @@
 import * as v from "valibot";
-import { type Address, nameOf } from "../../core/address.ts";
+import type { Address } from "../../core/address.ts";
 import type { BreakerResult } from "../../core/key/commands.ts";
 import { fields } from "../../input/parse.ts";
 import { breakerPolicySchema } from "../../input/policies.ts";
 import { oneOf, outcome } from "../../input/values.ts";
 import { log } from "../../runtime/log.ts";
-import { markBreakerChanged } from "../../store/breaker-changes.ts";
 import { newSlotId } from "../../store/store.ts";
 import { addressIn, adminAddress, bucketFields, eitherPlaceFields } from "../addressing.ts";
 import { breakerState, count } from "../answers.ts";
@@ -77,7 +76,6 @@ export const breakerRoutes: readonly Route[] = [
     async handle({ body, query, caller, services }) {
       const address = adminAddress(caller, query, body);
       const result = await services.store.run(address, { op: "breaker-set", action: body.action });
-      markBreakerChanged(nameOf(address));
       return noted(result, address, services);
     },
   }),

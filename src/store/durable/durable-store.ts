@@ -13,6 +13,7 @@ import type { EdgeweirBucket } from "../../objects/bucket.ts";
 import type { IndexBinding } from "../../objects/index-shards.ts";
 import { withDeadline } from "../../runtime/time.ts";
 import { waitUntil } from "../../runtime/workers.ts";
+import { markBreakerChanged } from "../breaker-changes.ts";
 import type { Store } from "../store.ts";
 import { type FastPaths, fastPathsOf, feedOf } from "./isolate.ts";
 import type { Call } from "./lanes.ts";
@@ -34,6 +35,7 @@ const ADMIN_CHANGES: ReadonlySet<Op> = new Set([
   "clear-override",
   "block",
   "unblock",
+  "breaker-set",
 ]);
 
 /** Keys in Durable Objects, behind the isolate's fast paths: known refusals, leases and batching. */
@@ -69,7 +71,9 @@ export class DurableStore implements Store {
     if (!byAdmin && command.op !== "refund" && command.op !== "charge") return sent;
     return sent.finally(() => {
       this.#fast.refusals.forget(name);
-      if (byAdmin) this.#fast.leases.end(name);
+      if (!byAdmin) return;
+      this.#fast.leases.end(name);
+      markBreakerChanged(name);
     });
   }
 
