@@ -1,6 +1,7 @@
 // edgeweir/core: what runs anywhere, with no Workers runtime.
 
 export type { Address } from "../core/address.ts";
+export * from "../core/arrays/index.ts";
 export type { BreakerState } from "../core/breaker/breaker.ts";
 export { ConflictError, InputError, UnavailableError } from "../core/errors.ts";
 export type { BucketView, Command, Op, Result } from "../core/key/commands.ts";
@@ -20,6 +21,7 @@ export {
   type Limiter,
   type RefundOptions,
 } from "../limiter/limiter.ts";
+export * from "../pipeline/index.ts";
 export type { OnFailure } from "../store/fallback.ts";
 export { createMemoryStore, type MemoryStoreOptions } from "../store/memory.ts";
 export type { Store } from "../store/store.ts";

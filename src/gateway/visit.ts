@@ -39,6 +39,8 @@ export interface Visit {
   body(): Promise<Uint8Array>;
 }
 
+export const hostOf = (url: URL): string => url.hostname.replace(/\.$/, "");
+
 /** A live request. Each fact is worked out when a rule first asks for it. */
 export class LiveVisit implements Visit {
   readonly request: Request;
@@ -62,7 +64,7 @@ export class LiveVisit implements Visit {
   }
 
   get host(): string {
-    return this.url.hostname.replace(/\.$/, "");
+    return hostOf(this.url);
   }
 
   get paths(): Visit["paths"] {

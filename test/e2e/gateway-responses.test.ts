@@ -171,6 +171,8 @@ describe("basePath and apiHosts", () => {
     ["root", "/v1/nothing", "a.test", "No such route"],
     ["root", "/shop", "a.test", "origin"],
     ["confined", "/_edgeweir/health", "Admin.example.com:8443", HEALTH],
+    ["confined", "/_edgeweir/health", "admin.example.com.", HEALTH],
+    ["confined", "/_edgeweir/health", "not a host", "do not make a URL"],
     ["confined", "/_edgeweir/health", "www.example.com", "origin"],
     ["bare", "/", "a.test", "No origin serves"],
   ])("%s: %s on %s gives %s", async (name, path, host, text) => {
