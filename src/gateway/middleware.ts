@@ -6,9 +6,9 @@ import { fields, parse, refine } from "../input/parse.ts";
 import { type Store, storeSchema } from "../store/store.ts";
 import { backendsFor } from "./backend.ts";
 import { Guard } from "./guard.ts";
+import { MiddlewareVisit } from "./middleware-visit.ts";
 import { type RuleOptions, ruleFields, toRule } from "./rule.ts";
 import { type GuardOptions, guardFields } from "./settings.ts";
-import { LiveVisit } from "./visit.ts";
 
 export interface RateLimitOptions extends RuleOptions, GuardOptions {
   /** In place of the Durable Object binding; `createMemoryStore()` in tests. */
@@ -29,6 +29,18 @@ const optionsSchema = v.pipe(
   refine((options) => ({ options, rule: toRule(options, DEFAULT_NAME) })),
 );
 
+const LIST_HEADERS = ["set-cookie", "vary", "access-control-expose-headers"];
+
+/** A refusal keeps what earlier middleware has set, such as a request id, unless it says otherwise. */
+function withEarlierHeaders(refusal: Response, earlier: Headers): Response {
+  const merged = new Response(refusal.body, refusal);
+  for (const [name, value] of earlier) {
+    if (LIST_HEADERS.includes(name) || !merged.headers.has(name))
+      merged.headers.append(name, value);
+  }
+  return merged;
+}
+
 /**
  * Hono middleware that applies one rule, worldwide. Rules of one `name` share their buckets.
  *
@@ -45,18 +57,21 @@ export function rateLimit(
 
   return async (c, next) => {
     const backend = backendOf(c.env);
-    const visit = new LiveVisit(c, options.clientIp);
+    const visit = new MiddlewareVisit(c, options.clientIp);
+    let admitted = false;
     const response = await (guard.denial(visit) ??
       guard.run(visit, backend, async ([ruling]) => {
         if (ruling) c.set("rateLimit", ruling.decision);
+        admitted = true;
         await next();
         return c.res;
       }));
-    if (!c.finalized) return response;
-    if (response === c.res) return undefined;
+    // A handler that gave no response is for Hono to complain of.
+    if (admitted && (!c.finalized || response === c.res)) return undefined;
+    const final = admitted ? response : withEarlierHeaders(response, c.res.headers);
     // Unless it is cleared first, Hono copies the old response's headers over the new one's.
     c.res = undefined;
-    c.res = response;
+    c.res = final;
     return undefined;
   };
 }
