@@ -6,6 +6,9 @@ process.env.WRANGLER_SEND_METRICS = "false";
 
 const IN_WORKERD = "test/**/*.workerd.test.ts";
 
+/** What the package gives Node in place of the Workers runtime. */
+const alias = { "cloudflare:workers": `${import.meta.dirname}/src/runtime/workers-on-node.ts` };
+
 export default defineConfig({
   test: {
     testTimeout: 60_000,
@@ -15,6 +18,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: "node",
+          alias,
           include: ["test/**/*.test.ts"],
           exclude: [IN_WORKERD, "test/e2e/**"],
         },
@@ -24,7 +28,7 @@ export default defineConfig({
         plugins: [cloudflareTest({ wrangler: { configPath: "./wrangler.toml" } })],
         test: { name: "workerd", include: [IN_WORKERD] },
       },
-      { extends: true, test: { name: "e2e", include: ["test/e2e/**/*.test.ts"] } },
+      { extends: true, test: { name: "e2e", alias, include: ["test/e2e/**/*.test.ts"] } },
     ],
   },
 });

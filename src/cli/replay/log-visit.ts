@@ -76,6 +76,9 @@ export class LogVisit implements Visit {
     const visit = this;
     return {
       env: this.#around.lacks.env,
+      get hono(): undefined {
+        return visit.#lack("Hono's context");
+      },
       get ip(): string {
         return visit.client.ip ?? visit.client.key;
       },
