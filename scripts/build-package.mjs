@@ -7,12 +7,14 @@ import { fileURLToPath } from "node:url";
 const at = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 const run = (script, ...args) =>
   execFileSync(process.execPath, [at(script), ...args], { cwd: at(""), stdio: "inherit" });
+const tsc = (...args) => run("node_modules/typescript/bin/tsc", "-p", ...args);
 
 rmSync(at("dist"), { recursive: true, force: true });
 run("scripts/build-dashboard.mjs");
-for (const project of ["tsconfig.build.json", "tsconfig.build-portable.json"]) {
-  run("node_modules/typescript/bin/tsc", "-p", project);
-}
+// Wrangler does not minify by default, so comments would count against a Worker's size.
+tsc("tsconfig.build.json", "--removeComments", "--declaration", "false");
+tsc("tsconfig.build.json", "--emitDeclarationOnly");
+tsc("tsconfig.build-portable.json");
 
 // Node can't load cloudflare:workers, so the one import of it goes behind package.json's conditions.
 renameSync(at("dist/runtime/workers.js"), at("dist/runtime/workers-on-workerd.js"));

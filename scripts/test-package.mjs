@@ -9,7 +9,8 @@ import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
 import { startWorkerd, WRANGLER } from "../test/support/workerd.ts";
 
-const MOST_ADDED_BYTES = 25 * 1024;
+/** Minified and gzipped. A little over the figure in docs/package.md, so that growth is noticed. */
+const MOST_ADDED_BYTES = 37 * 1024;
 const UNWANTED = /edgeweir\/dist\/(dashboard|api|cli|client|app)\/|to-json-schema|esbuild/;
 
 const root = join(import.meta.dirname, "..");
@@ -120,7 +121,7 @@ async function check(name, source, hono) {
   const folder = install(name, source, hono);
   checkTypes(folder);
   const { script } = checkSize(folder);
-  assert(checkSize(folder, "--minify").added < MOST_ADDED_BYTES, "the middleware is too large");
+  assert(checkSize(folder, "--minify").added < MOST_ADDED_BYTES, "the middleware has grown");
   await checkRefuses(script);
   checkCommand(folder);
   run(folder, process.execPath, "under-node.mjs");
