@@ -1,9 +1,10 @@
-import { MINUTE } from "../../core/bounds.ts";
+import { MINUTE, SECOND } from "../../core/bounds.ts";
 
 const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
-const CLOCK = String.raw`(\d\d):(\d\d):(\d\d)(?:[.,](\d{1,9}))? ?(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d))`;
+const CLOCK = String.raw`(\d\d):(\d\d):(\d\d) ?(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d))`;
 const COMMON = new RegExp(String.raw`^(\d\d?)/([a-z]{3})/(\d{4})[: ]${CLOCK}$`, "i");
 const RFC_3339 = new RegExp(String.raw`^(\d{4})-(\d\d)-(\d\d)[T ]${CLOCK}$`, "i");
+const FRACTION = /:\d\d[.,](\d{1,3})\d{0,6}(\D.{0,6})$/;
 
 /** The year 10000. A key's time can't be 0 or less, which is how the core marks "never". */
 const END_OF_TIME = 253_402_300_800_000;
@@ -11,13 +12,13 @@ const inRange = (at: number): number | undefined => (at > 0 && at < END_OF_TIME 
 
 /** `Date.parse` would take 31 February, and read a time with no zone as this machine's. */
 function instantOf(year: number, month: number, day: number, clock: string[]): number | undefined {
-  const [hour, minute, second, fraction = "", sign, zoneHours = 0, zoneMinutes = 0] = clock;
+  const [hour, minute, second, sign, zoneHours = 0, zoneMinutes = 0] = clock;
   const midnight = Date.UTC(year, month, day);
   const dateExists = year >= 1970 && day > 0 && new Date(midnight).getUTCMonth() === month;
   if (!dateExists || Number(hour) > 23 || Number(minute) > 59 || Number(second) > 60) return;
   if (Number(zoneHours) > 23 || Number(zoneMinutes) > 59) return;
   const zone = (sign === "-" ? -1 : 1) * (Number(zoneHours) * 60 + Number(zoneMinutes));
-  const ms = Number(second) * 1000 + Number(fraction.padEnd(3, "0").slice(0, 3));
+  const ms = Number(second) * SECOND;
   return inRange(midnight + (Number(hour) * 60 + Number(minute) - zone) * MINUTE + ms);
 }
 
@@ -37,12 +38,14 @@ let lastInstant: number | undefined;
 
 /** `10/Oct/2026:13:55:36 -0700` or RFC 3339, as epoch milliseconds. The zone is required. */
 export function parseTime(text: string): number | undefined {
-  // In a busy log most lines have the time of the line before.
-  if (text !== lastText) {
-    lastText = text;
-    lastInstant = read(text);
+  const fraction = FRACTION.exec(text);
+  const whole = fraction ? text.slice(0, fraction.index + 3) + fraction[2] : text;
+  // In a busy log most lines are in the second of the line before.
+  if (whole !== lastText) {
+    lastText = whole;
+    lastInstant = read(whole);
   }
-  return lastInstant;
+  return lastInstant && lastInstant + Number(fraction?.[1]?.padEnd(3, "0") ?? 0);
 }
 
 /** Seconds, or milli-, micro- or nanoseconds, since the epoch. From 1973 on, the size tells which. */

@@ -1,6 +1,6 @@
 import { PackedMap } from "./packed-map.ts";
 
-const MOST_PENDING = 4000;
+const MOST_PENDING = 20_000;
 
 /** How often each of very many keys was seen, exactly. */
 export class Counts {

@@ -4,7 +4,7 @@ const YOUNG_BYTES = 8 * 2 ** 20;
 const LOOK_EVERY_MS = 20;
 
 /**
- * A replay makes much garbage and keeps little, and V8 would take another 200 MB so as to collect
+ * A replay makes much garbage and keeps little, and V8 would take up to 200 MB more so as to collect
  * less often. Its sizes are fixed once Node has started, but not how fast it grows to them.
  */
 export function keepHeapSmall(): void {

@@ -8,8 +8,8 @@ import { PackedMap } from "./packed-map.ts";
 import { expiryOf, StatePacker } from "./state-packer.ts";
 
 /** Live state is quick to use, but large and slow to make, so only busy keys keep theirs. */
-const MOST_HOT = 4000;
-const RECENT_KEYS = 1024;
+const MOST_HOT = 20_000;
+const RECENT_KEYS = 4096;
 
 /** What a command did to a key that was not hot. */
 interface Step {
@@ -26,6 +26,7 @@ interface Step {
  */
 export class LogStore implements Store {
   readonly #clock: { readonly now: number };
+  readonly #mostHot: number;
   readonly #packer = new StatePacker();
   readonly #hot = new Map<string, KeyState>();
   readonly #cold = new PackedMap((packed) => expiryOf(packed) > this.#clock.now);
@@ -33,7 +34,8 @@ export class LogStore implements Store {
   readonly #recent = new Uint32Array(RECENT_KEYS);
   #lastFresh: Step | undefined;
 
-  constructor(clock: { readonly now: number }) {
+  constructor(clock: { readonly now: number }, mostHot: number = MOST_HOT) {
+    this.#mostHot = mostHot;
     this.#clock = clock;
   }
 
@@ -72,7 +74,7 @@ export class LogStore implements Store {
     const busy = this.#recent[hash % RECENT_KEYS] === hash;
     this.#recent[hash % RECENT_KEYS] = hash;
     if (!busy) return undefined;
-    if (this.#hot.size >= MOST_HOT) {
+    if (this.#hot.size >= this.#mostHot) {
       for (const [each, state] of this.#hot) {
         if (state.revision > 0) this.#cold.set(each, this.#packer.pack(state));
       }
