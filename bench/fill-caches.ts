@@ -2,7 +2,7 @@
 // that fill every cache at once, and prints the most that the heap grew, in megabytes.
 import { UnavailableError } from "../src/core/errors.ts";
 import type { Command } from "../src/core/key/commands.ts";
-import { execute } from "../src/core/key/execute.ts";
+import { EVERYTHING, execute } from "../src/core/key/execute.ts";
 import { KeyState } from "../src/core/key/state.ts";
 import { limitsSchema } from "../src/input/limits.ts";
 import { parse } from "../src/input/parse.ts";
@@ -30,7 +30,7 @@ const env = {
   EDGEWEIR_INDEX: unreachable,
   EDGEWEIR_STATS: unreachable,
 };
-const store = withFallback(storeFromEnv(env), "local");
+const store = withFallback(storeFromEnv(env), "local", EVERYTHING);
 const recorder = recorderFromEnv(env, {});
 
 function heapBytes(): number {

@@ -3,7 +3,7 @@
 import { rateLimit } from "edgeweir/hono";
 import { Hono } from "hono";
 
-export { EdgeweirBucket } from "edgeweir";
+export { EdgeweirBucket } from "edgeweir/hono";
 
 const app = new Hono<{ Bindings: { ACCOUNTS_URL: string } }>();
 const count = { status: [401] };

@@ -3,7 +3,7 @@ import type { LimitOptions, RuleContext } from "edgeweir";
 import { rateLimit } from "edgeweir/hono";
 import { Hono } from "hono";
 
-export { EdgeweirBucket } from "edgeweir";
+export { EdgeweirBucket } from "edgeweir/hono";
 
 const PLANS = {
   free: [{ limit: 10, window: "1h" }],

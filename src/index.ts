@@ -16,5 +16,5 @@ export {
 export { EdgeweirKeys } from "./objects/api-keys.ts";
 export { EdgeweirBucket } from "./objects/bucket.ts";
 export { EdgeweirIndex } from "./objects/key-index.ts";
-export { EdgeweirStats } from "./objects/statistics/stats-object.ts";
+export { EdgeweirStats } from "./stats/exported-class.ts";
 export { MissingBindingError } from "./store/durable/from-env.ts";

@@ -1,5 +1,6 @@
 import type { Address } from "../core/address.ts";
 import { UnavailableError } from "../core/errors.ts";
+import { EVERYTHING } from "../core/key/execute.ts";
 import { parse } from "../input/parse.ts";
 import { key as keySchema, name } from "../input/values.ts";
 import { sha256 } from "../runtime/digest.ts";
@@ -56,7 +57,7 @@ export class Connection {
     // The process has one local store. Clients made for each request must share their counts in it,
     // and those of different deployments or tenants must not.
     this.#tenant ??= sha256(`${base} ${token}`);
-    const store = fallbackStore(onFailure === "throw" ? "allow" : onFailure);
+    const store = fallbackStore(onFailure === "throw" ? "allow" : onFailure, EVERYTHING);
     return answer(store, { ...place, tenant: await this.#tenant });
   }
 }

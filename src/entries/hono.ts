@@ -8,3 +8,4 @@ export {
 } from "../gateway/middleware.ts";
 export type { Refusal } from "../gateway/refusal.ts";
 export type { RuleContext } from "../gateway/visit.ts";
+export { LimitsBucket as EdgeweirBucket } from "../objects/limits-bucket.ts";

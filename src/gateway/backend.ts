@@ -1,6 +1,7 @@
+import type { Engine } from "../core/key/engine.ts";
 import type { StoreSettings } from "../input/store-options.ts";
 import { perObject } from "../runtime/per-object.ts";
-import { recorderFromEnv } from "../stats/recorder.ts";
+import type { ObserverSource } from "../stats/offer.ts";
 import { storeFromEnv } from "../store/durable/from-env.ts";
 import { withFallback } from "../store/fallback.ts";
 import type { Store } from "../store/store.ts";
@@ -11,22 +12,30 @@ export interface GatewayBackend extends Backend {
   readonly store: Store;
 }
 
+export interface BackendParts {
+  /** What `onFailure` decides with. */
+  readonly engine: Engine;
+  readonly observerOf: ObserverSource;
+  /** In place of the store on the Worker's bindings. */
+  readonly custom?: Store | undefined;
+}
+
 const NO_ENV = {};
 
-/** Gives the stores on a Worker's bindings, or on `custom`, with `onFailure` behind them. */
+/** Gives the stores for a Worker's bindings, with `onFailure` behind them. */
 export function backendsFor(
   settings: StoreSettings,
-  custom?: Store,
+  { engine, observerOf, custom }: BackendParts,
 ): (env: unknown) => GatewayBackend {
   const backendOf = perObject((env: object): GatewayBackend => {
     const open = (index: boolean): Store =>
-      withFallback(custom ?? storeFromEnv(env, { ...settings, index }), settings.onFailure);
+      withFallback(custom ?? storeFromEnv(env, { ...settings, index }), settings.onFailure, engine);
     const store = open(settings.index);
     const unlisted = open(false);
     return {
       store,
       storeOf: (rule) => (rule.index ? store : unlisted),
-      observer: recorderFromEnv(env, settings),
+      observer: observerOf(env, settings),
     };
   });
   return (env) => backendOf(env ?? NO_ENV);

@@ -1,4 +1,6 @@
 import type { Context } from "hono";
+import { EVERYTHING } from "../core/key/execute.ts";
+import { recorderFromEnv } from "../stats/recorder.ts";
 import { backendsFor } from "./backend.ts";
 import { Guard } from "./guard.ts";
 import { matches } from "./match.ts";
@@ -16,7 +18,7 @@ export interface GatewaySettings extends SharedOriginSettings {
 export function createGateway(settings: GatewaySettings): (c: Context) => Promise<Response> {
   const guard = new Guard(settings.rules, settings);
   const origins = settings.origins.map((origin) => createOrigin(origin, settings));
-  const backendOf = backendsFor(settings);
+  const backendOf = backendsFor(settings, { engine: EVERYTHING, observerOf: recorderFromEnv });
 
   return async (c) => {
     const visit = new LiveVisit(c, settings.clientIp);

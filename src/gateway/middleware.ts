@@ -1,8 +1,10 @@
 import type { MiddlewareHandler } from "hono";
 import * as v from "valibot";
 import { DEFAULT_NAME } from "../core/address.ts";
+import { LIMITS_ONLY } from "../core/key/engine.ts";
 import type { Decision } from "../core/limits/decision.ts";
 import { fields, parse, refine } from "../input/parse.ts";
+import { offeredRecorder } from "../stats/offer.ts";
 import { type Store, storeSchema } from "../store/store.ts";
 import { backendsFor } from "./backend.ts";
 import { Guard } from "./guard.ts";
@@ -45,7 +47,7 @@ function withEarlierHeaders(refusal: Response, earlier: Headers): Response {
  * Hono middleware that applies one rule, worldwide. Rules of one `name` share their buckets.
  *
  * @example
- * export { EdgeweirBucket } from "edgeweir";
+ * export { EdgeweirBucket } from "edgeweir/hono";
  * app.use(rateLimit({ name: "per-ip", limit: 100, window: "1m" }));
  */
 export function rateLimit(
@@ -53,7 +55,11 @@ export function rateLimit(
 ): MiddlewareHandler<{ Variables: RateLimitVariables }> {
   const { options, rule } = parse(optionsSchema, given, "rateLimit");
   const guard = new Guard([rule], options);
-  const backendOf = backendsFor(options, options.store);
+  const backendOf = backendsFor(options, {
+    engine: LIMITS_ONLY,
+    observerOf: offeredRecorder,
+    custom: options.store,
+  });
 
   return async (c, next) => {
     const backend = backendOf(c.env);

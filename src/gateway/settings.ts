@@ -2,9 +2,9 @@ import * as v from "valibot";
 import { fields } from "../input/parse.ts";
 import { type StoreOptions, storeFields } from "../input/store-options.ts";
 import { integer, oneOf, orCallback } from "../input/values.ts";
-import { networksSchema } from "./client-address.ts";
 import type { HeaderStyle } from "./limit-headers.ts";
 import { headerName } from "./match.ts";
+import { networksSchema } from "./networks.ts";
 import type { ErrorStyle, ErrorsFunction } from "./refusal.ts";
 
 /** What the gateway and the middleware take beside their rules. */

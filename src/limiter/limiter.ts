@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { type Address, DEFAULT_NAME } from "../core/address.ts";
 import type { BucketView } from "../core/key/commands.ts";
+import { LIMITS_ONLY } from "../core/key/engine.ts";
 import type { Decision } from "../core/limits/decision.ts";
 import type { Limit } from "../core/limits/limit.ts";
 import { checkFields, instant } from "../input/check.ts";
@@ -77,7 +78,7 @@ const limitSchema = fields({ ...checkFields, ...admissionFields });
 const refundSchema = fields({ ...checkFields, at: instant, degraded: v.optional(v.literal(true)) });
 
 export function limiterOn(direct: Store, settings: Settings, observer?: Observer): Limiter {
-  const store = withFallback(direct, settings.onFailure);
+  const store = withFallback(direct, settings.onFailure, LIMITS_ONLY);
   const { tenant, namespace } = settings;
   const own = settings.limits?.length ? settings.limits : undefined;
   const addressOf = (key: string): Address => ({

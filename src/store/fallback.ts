@@ -2,12 +2,13 @@ import type { Address } from "../core/address.ts";
 import { SECOND } from "../core/bounds.ts";
 import { UnavailableError } from "../core/errors.ts";
 import type { Command, Op, Result } from "../core/key/commands.ts";
-import { execute } from "../core/key/execute.ts";
+import { type Engine, executeOn } from "../core/key/engine.ts";
 import { KeyState } from "../core/key/state.ts";
 import { decisionOf } from "../core/limits/decision.ts";
 import { freshStatus } from "../core/limits/gauge.ts";
 import { warn } from "../runtime/log.ts";
-import { createMemoryStore } from "./memory.ts";
+import { perObject } from "../runtime/per-object.ts";
+import { memoryStoreOn } from "./memory.ts";
 import type { Store } from "./store.ts";
 
 /** What decides when a key's object can't be reached: this isolate's own count, yes, or no. */
@@ -19,14 +20,16 @@ const DENIED_FOR_MS = SECOND;
 /** Counters and admin commands have no honest answer without the object, so they fail. */
 const DEGRADES = /^(limit|peek|charge|refund|breaker-(acquire|report|sync)|bulkhead-.*)$/;
 
-let local: Store | undefined;
+const localStoreOf = perObject((engine: Engine) =>
+  memoryStoreOn(engine, { maxBytes: LOCAL_BYTES }),
+);
 
 /** Answers as a key that has never been used would. */
-function allow(command: Command): Result {
-  return execute(new KeyState(), command, Date.now());
+function allow(command: Command, engine: Engine): Result {
+  return executeOn(engine, new KeyState(), command, Date.now());
 }
 
-function deny(command: Command): Result {
+function deny(command: Command, engine: Engine): Result {
   const wait = { resetMs: DENIED_FOR_MS, refillMs: DENIED_FOR_MS, retryAfterMs: DENIED_FOR_MS };
   const open = {
     state: "open",
@@ -53,20 +56,19 @@ function deny(command: Command): Result {
     case "bulkhead-acquire":
       return { allowed: false, permit: null, active: 0, queued: 0, maxConcurrent: 0 };
     default:
-      return allow(command);
+      return allow(command, engine);
   }
 }
 
 /** A store that needs no object, and marks every answer `degraded`. */
-export function fallbackStore(onFailure: OnFailure): Store {
+export function fallbackStore(onFailure: OnFailure, engine: Engine): Store {
   return {
     async run<O extends Op>(address: Address, command: { readonly op: O } & Command<O>) {
       let result: Result;
       if (onFailure === "local") {
-        local ??= createMemoryStore({ maxBytes: LOCAL_BYTES });
-        result = await local.run<O>(address, command);
+        result = await localStoreOf(engine).run<O>(address, command);
       } else {
-        result = (onFailure === "allow" ? allow : deny)(command as Command);
+        result = (onFailure === "allow" ? allow : deny)(command as Command, engine);
       }
       return { ...result, degraded: true } as Result<O>;
     },
@@ -74,8 +76,8 @@ export function fallbackStore(onFailure: OnFailure): Store {
 }
 
 /** The store, with `onFailure` deciding whenever it is unavailable. */
-export function withFallback(store: Store, onFailure: OnFailure): Store {
-  const fallback = fallbackStore(onFailure);
+export function withFallback(store: Store, onFailure: OnFailure, engine: Engine): Store {
+  const fallback = fallbackStore(onFailure, engine);
   return {
     fallback,
     knownRefusal: (address, check) => store.knownRefusal?.(address, check),

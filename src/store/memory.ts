@@ -1,8 +1,9 @@
 import { type Address, nameOf } from "../core/address.ts";
 import { BoundedMap } from "../core/bounded-map.ts";
 import type { BulkheadGrant, Command, Op, Result } from "../core/key/commands.ts";
-import { execute } from "../core/key/execute.ts";
-import { loadState, saveState } from "../core/key/saved-state.ts";
+import { type Engine, executeOn } from "../core/key/engine.ts";
+import { EVERYTHING } from "../core/key/execute.ts";
+import { saveState } from "../core/key/saved-state.ts";
 import type { KeyState } from "../core/key/state.ts";
 import { Claims, untilNextExpiry } from "../objects/claims.ts";
 import type { Store } from "./store.ts";
@@ -16,17 +17,11 @@ export interface MemoryStoreOptions {
 
 const ENTRY_OVERHEAD_BYTES = 150;
 
-/**
- * A store in this process's memory: for tests, and for limits that one isolate can count alone.
- *
- * @example
- * let now = Date.now();
- * const limiter = createLimiter({ store: createMemoryStore({ now: () => now }), limits });
- */
-export function createMemoryStore({
-  now: clock = () => Date.now(),
-  maxBytes = 8_000_000,
-}: MemoryStoreOptions = {}): Store {
+/** `createMemoryStore`, on this engine. */
+export function memoryStoreOn(
+  engine: Engine,
+  { now: clock = () => Date.now(), maxBytes = 8_000_000 }: MemoryStoreOptions,
+): Store {
   // Saved state is a quarter of the size of live cells, and its size is known.
   const keys = new BoundedMap<string>(
     maxBytes,
@@ -36,13 +31,13 @@ export function createMemoryStore({
 
   function load(name: string): KeyState {
     const saved = keys.get(name);
-    return loadState(saved === undefined ? undefined : JSON.parse(saved));
+    return engine.load(saved === undefined ? undefined : JSON.parse(saved));
   }
 
   function apply<O extends Op>(name: string, command: { readonly op: O } & Command<O>): Result<O> {
     const now = Math.floor(clock());
     const state = load(name);
-    const result = execute<O>(state, command, now);
+    const result = executeOn<O>(engine, state, command, now);
     if (state.expiresAt <= now) keys.delete(name);
     else if (state.revision > 0) keys.set(name, JSON.stringify(saveState(state)));
     claims.wake(state, [command as Command], now);
@@ -62,4 +57,15 @@ export function createMemoryStore({
       return (await claims.wait(key, { ...asked, op: "bulkhead-claim" })) as Result<O>;
     },
   };
+}
+
+/**
+ * A store in this process's memory: for tests, and for limits that one isolate can count alone.
+ *
+ * @example
+ * let now = Date.now();
+ * const limiter = createLimiter({ store: createMemoryStore({ now: () => now }), limits });
+ */
+export function createMemoryStore(options: MemoryStoreOptions = {}): Store {
+  return memoryStoreOn(EVERYTHING, options);
 }

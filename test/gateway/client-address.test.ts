@@ -1,8 +1,10 @@
 import { isIP } from "node:net";
 import * as fc from "fast-check";
+import ipaddr from "ipaddr.js";
 import { expect, it } from "vitest";
 import { InputError } from "../../src/core/errors.ts";
-import { inNetworks, networksSchema, parseClient } from "../../src/gateway/client-address.ts";
+import { parseClient } from "../../src/gateway/client-address.ts";
+import { inNetworks, networksSchema } from "../../src/gateway/networks.ts";
 import { parse } from "../../src/input/parse.ts";
 
 const pieces = [
@@ -80,11 +82,25 @@ it("reads any text as a network or refuses it by name", async () => {
   );
   const property = fc.property(written, (parts) => {
     try {
-      const [[ip, bits]] = parse(networksSchema, [parts.join("")], "deny");
-      return bits >= 0 && bits <= ip.toByteArray().length * 8;
+      const [[hostBits]] = parse(networksSchema, [parts.join("")], "deny");
+      return hostBits >= 0 && hostBits <= (parts[0].includes(":") ? 128 : 32);
     } catch (error) {
       return error instanceof InputError && error.message.startsWith("deny[0]: takes an address");
     }
   });
   await fc.assert(property, { seed: 7, numRuns: 3000 });
+});
+
+it("spells and matches addresses as ipaddr.js does", async () => {
+  const group = fc.oneof(fc.constant(0), fc.nat(0xffff));
+  const groups = fc
+    .array(group, { minLength: 8, maxLength: 8 })
+    .map((parts) => new ipaddr.IPv6(parts));
+  const address = groups.filter((ip) => !ip.isIPv4MappedAddress());
+  const property = fc.property(address, address, fc.nat(128), (ip, other, bits) => {
+    expect(parseClient(ip.toNormalizedString().toUpperCase(), 56).ip).toBe(ip.toRFC5952String());
+    const network = `${other.toRFC5952String()}/${bits}`;
+    expect(within(ip.toFixedLengthString(), network)).toBe(ip.match(other, bits));
+  });
+  await fc.assert(property, { seed: 7, numRuns: 2000 });
 });

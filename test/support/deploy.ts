@@ -88,7 +88,7 @@ export async function deploy({
     },
     /** `{ [className]: { calls, rows } }` since the last time. */
     counts: () => probe({ reset: true }),
-    /** `{ [className]: { mode, times, share, ms } }`, in place of the faults before; see instrument.ts. */
+    /** `{ [className]: { mode, times, ms } }`, in place of the faults before; see instrument.ts. */
     setFaults: (faults) => probe({ faults }),
     /** `{ rows, alarm }` of the bucket's object, named `tenant/namespace/key`. */
     stored: (name) => probe({ stored: name }),

@@ -1,5 +1,6 @@
 // Runs inside workerd. Makes an object class count its calls and rows, and fail on demand. The
 // objects must share an isolate with `probed`, which serves /__probe.
+import { DurableObject } from "cloudflare:workers";
 
 let counts = {};
 let faults = {};
@@ -12,7 +13,7 @@ function count(className, what, amount = 1) {
 /** `{ mode, times?, ms? }`; the mode is `fail`, `overloaded`, `hang`, `slow` or `lose-reply`. */
 function takeFault(className) {
   const fault = faults[className];
-  if (!fault || fault.times <= 0 || Math.random() >= (fault.share ?? 1)) return undefined;
+  if (!fault || fault.times <= 0) return undefined;
   if (fault.times !== undefined) fault.times--;
   return fault;
 }
@@ -42,6 +43,12 @@ function countRows(className, storage) {
   wrap(storage.sql, "exec", (cursor) => cursor.rowsWritten);
 }
 
+function methodsOf(Class) {
+  if (Class === DurableObject) return [];
+  const own = Object.getOwnPropertyNames(Class.prototype).filter((name) => name !== "constructor");
+  return [...own, ...methodsOf(Object.getPrototypeOf(Class))];
+}
+
 export function instrument(className, Base) {
   class Probed extends Base {
     constructor(ctx, env) {
@@ -54,8 +61,7 @@ export function instrument(className, Base) {
       return { rows: Object.fromEntries(storage.kv.list()), alarm: await storage.getAlarm() };
     }
   }
-  for (const method of Object.getOwnPropertyNames(Base.prototype)) {
-    if (method === "constructor") continue;
+  for (const method of methodsOf(Base)) {
     Probed.prototype[method] = function (...args) {
       count(className, "calls");
       const run = () => Base.prototype[method].apply(this, args);

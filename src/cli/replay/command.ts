@@ -55,7 +55,7 @@ async function settingsFrom(flags: Flags<typeof FLAGS>, lacks: Lacks): Promise<R
   confineConfig(lacks);
   try {
     const settings = parseConfig(await loadConfig(file, lacks.env));
-    if (settings.rules.length + settings.deny.length === 0) throw new Error("it has no rules");
+    if (settings.rules.length + settings.deny.size === 0) throw new Error("it has no rules");
     // What the config read as it loaded is no rule's need.
     lacks.take();
     return settings;

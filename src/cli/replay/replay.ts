@@ -6,7 +6,8 @@ import {
   refuses,
   settle,
 } from "../../gateway/admission.ts";
-import { inNetworks, UNKNOWN_CLIENT } from "../../gateway/client-address.ts";
+import { UNKNOWN_CLIENT } from "../../gateway/client-address.ts";
+import { inNetworks } from "../../gateway/networks.ts";
 import type { Plan } from "../../gateway/plan.ts";
 import type { Rule } from "../../gateway/rule.ts";
 import type { GuardSettings } from "../../gateway/settings.ts";

@@ -1,21 +1,13 @@
-import { InputError } from "../errors.ts";
-import type { Decision } from "../limits/decision.ts";
-import * as admin from "./admin-commands.ts";
 import * as breaker from "./breaker-commands.ts";
 import * as bulkhead from "./bulkhead-commands.ts";
 import type { Command, Op, Result } from "./commands.ts";
 import { counter } from "./counter-command.ts";
-import * as limits from "./limit-commands.ts";
+import { type Engine, executeOn, type Handlers, LIMIT_HANDLERS } from "./engine.ts";
+import { loadState } from "./saved-state.ts";
 import type { KeyState } from "./state.ts";
 
-type Handler<O extends Op> = (state: KeyState, command: Command<O>, now: number) => Result<O>;
-
-const HANDLERS: { [O in Op]: Handler<O> } = {
-  limit: limits.limit,
-  lease: limits.lease,
-  peek: limits.peek,
-  charge: limits.charge,
-  refund: limits.refund,
+const handlers: Handlers = {
+  ...LIMIT_HANDLERS,
   "breaker-acquire": breaker.acquire,
   "breaker-report": breaker.report,
   "breaker-sync": breaker.sync,
@@ -25,22 +17,9 @@ const HANDLERS: { [O in Op]: Handler<O> } = {
   "bulkhead-renew": bulkhead.renew,
   "bulkhead-release": bulkhead.release,
   counter,
-  inspect: admin.inspect,
-  delete: admin.remove,
-  override: admin.override,
-  "clear-override": admin.clearOverride,
-  block: admin.block,
-  unblock: admin.unblock,
 };
 
-/** While the clock catches up with the key's own time, a refused caller has that long to wait too. */
-function addLag(result: Result, lagMs: number): void {
-  const decision = (result as { decision?: Decision } | null)?.decision ?? (result as Decision);
-  if (decision?.reason === undefined) return;
-  for (const status of [decision, ...decision.limits]) {
-    if (status.retryAfterMs) status.retryAfterMs += lagMs;
-  }
-}
+export const EVERYTHING: Engine = { handlers, load: loadState };
 
 /**
  * Runs one command on a key at the instant `clock`, in epoch milliseconds. Time never runs
@@ -52,15 +31,5 @@ export function execute<O extends Op>(
   command: { readonly op: O } & Command<O>,
   clock: number,
 ): Result<O> {
-  const handler: Handler<O> | undefined = HANDLERS[command.op];
-  if (handler === undefined) throw new InputError(`op: "${command.op}" is not an operation`);
-  const now = Math.max(clock, state.updatedAt);
-  const { revision, expiresAt } = state;
-  const result = handler(state, command, now);
-  if (state.revision !== revision) {
-    if (expiresAt <= now) state.createdAt = now;
-    state.updatedAt = now;
-  }
-  if (now > clock) addLag(result, now - clock);
-  return result;
+  return executeOn<O>(EVERYTHING, state, command, clock);
 }
