@@ -22,7 +22,7 @@ async function run(commands: Command[]): Promise<unknown> {
   if (failing) return down();
   const now = Date.now();
   const results = commands.map((command) => execute(new KeyState(), command, now));
-  return structuredClone({ results, index: { until: now + 60_000, stamp: now } });
+  return JSON.stringify({ results, index: { until: now + 60_000, stamp: now } });
 }
 
 const env = {
@@ -39,21 +39,23 @@ function heapBytes(): number {
   return heapUsed + arrayBuffers;
 }
 
-const before = heapBytes();
-let most = 0;
-for (let index = 0; index < KEYS; index++) {
-  const key = `2001:db8:${(index >> 8).toString(16)}:${(index & 255).toString(16)}00::/56`;
-  const address = { tenant: `tenant-${index % 7}`, namespace: `rule-${index % 1000}`, key };
-  // A third each: refused, leased, and counted locally because the object is down.
-  const limits = parse(limitsSchema, [{ limit: index % 3 === 0 ? 0 : 100, window: "1h" }]);
-  const consistency = index % 3 === 1 ? "leased" : "exact";
-  failing = index % 3 === 2;
-  const { allowed } = await store.run(address, { op: "limit", limits, cost: 1, consistency });
-  recorder?.decided(address, allowed ? "allowed" : "refused", failing, key);
-  if (index % SAMPLE_EVERY === 0) {
-    await new Promise((resolve) => setTimeout(resolve));
-    most = Math.max(most, heapBytes() - before);
+export async function fillCaches(): Promise<void> {
+  const before = heapBytes();
+  let most = 0;
+  for (let index = 0; index < KEYS; index++) {
+    const key = `2001:db8:${(index >> 8).toString(16)}:${(index & 255).toString(16)}00::/56`;
+    const address = { tenant: `tenant-${index % 7}`, namespace: `rule-${index % 1000}`, key };
+    // A third each: refused, leased, and counted locally because the object is down.
+    const limits = parse(limitsSchema, [{ limit: index % 3 === 0 ? 0 : 100, window: "1h" }]);
+    const consistency = index % 3 === 1 ? "leased" : "exact";
+    failing = index % 3 === 2;
+    const { allowed } = await store.run(address, { op: "limit", limits, cost: 1, consistency });
+    recorder?.decided(address, allowed ? "allowed" : "refused", failing, key);
+    if (index % SAMPLE_EVERY === 0) {
+      await new Promise((resolve) => setTimeout(resolve));
+      most = Math.max(most, heapBytes() - before);
+    }
   }
+  console.log(most / 1e6);
+  process.exit(0);
 }
-console.log(most / 1e6);
-process.exit(0);

@@ -11,6 +11,9 @@ export interface Pace {
 
 /** Long enough for a hot key to cool, a lease to be returned, and the index and statistics to flush. */
 const SETTLE_MS = 6500;
+
+/** So that what a contender still has to write does not fall into the next one's turn. */
+const COOL_MS = 1100;
 const MOST_REQUESTS = 500_000;
 
 const ipOf = (index: number): string => `10.${index >> 16}.${(index >> 8) & 255}.${index & 255}`;
@@ -82,7 +85,7 @@ function summarise(timings: readonly Timing[], counts: Figures["byClass"]): Figu
 
 /** Runs one workload in a fresh workerd, the contenders taking turns in a rotating order. */
 export async function measure(workload: Workload, { rounds, seconds }: Pace): Promise<Results> {
-  const { contenders, connections, warmUp, most = MOST_REQUESTS } = workload;
+  const { contenders, connections, warmUp, most = MOST_REQUESTS, stretch = 1 } = workload;
   const workers = await Promise.all(
     contenders.map((name) => CONTENDERS[name].worker(name, workload)),
   );
@@ -103,7 +106,8 @@ export async function measure(workload: Workload, { rounds, seconds }: Pace): Pr
     for (let round = 0; round < rounds; round++) {
       const first = round % entrants.length;
       for (const { load, timings } of [...entrants.slice(first), ...entrants.slice(0, first)]) {
-        timings.push(await applyLoad({ ...load, seconds, most }));
+        timings.push(await applyLoad({ ...load, seconds: seconds * stretch, most }));
+        await sleep(COOL_MS);
       }
     }
     await sleep(SETTLE_MS);

@@ -12,7 +12,7 @@ const IDS = [...WORKLOADS.map(({ id }) => id), "core", "memory"];
 const { values } = parseArgs({
   options: {
     only: { type: "string", default: IDS.join() },
-    rounds: { type: "string", default: "7" },
+    rounds: { type: "string", default: "5" },
     seconds: { type: "string", default: "2" },
   },
 });

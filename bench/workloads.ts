@@ -28,12 +28,14 @@ export interface Workload extends Terms {
   warmUp: number;
   /** Caps a round, as each live local object holds three open files. */
   most?: number;
+  /** Rounds are this many times as long, so that each key is hit often enough to count as warm. */
+  stretch?: number;
   targets(results: Results): Target[];
 }
 
 const speed = (a: Figures, b: Figures): number => a.perSecond / b.perSecond;
 
-const oneKey = { keys: 1, connections: 64, limit: 10_000_000, warmUp: 3000 };
+const oneKey = { keys: 1, connections: 64, limit: 10_000_000, warmUp: 8000 };
 
 export const WORKLOADS: Workload[] = [
   {
@@ -84,6 +86,7 @@ export const WORKLOADS: Workload[] = [
     id: "warm",
     title: "500 warm keys in turn",
     keys: 500,
+    stretch: 2,
     contenders: ["peer", "gateway"],
     targets: ({ peer, gateway }) => [
       ["× the peer", speed(gateway, peer), "at least", 1.1],

@@ -4,7 +4,7 @@ import { createApi } from "../api/router.ts";
 import { createDashboard } from "../dashboard/dashboard.ts";
 import { createGateway } from "../gateway/gateway.ts";
 import { hostMatches } from "../gateway/match.ts";
-import { hostOf } from "../gateway/visit.ts";
+import { hostOf, isUrl } from "../gateway/visit.ts";
 import { type Config, parseConfig, type Settings } from "./config.ts";
 
 export interface Worker {
@@ -20,8 +20,7 @@ function isOwn({ req }: Context, { basePath, apiHosts }: Settings): boolean {
   const { path } = req;
   const under = basePath === "" ? OWN_AT_ROOT.test(path) : isUnder(path, basePath);
   return (
-    under &&
-    (!apiHosts || (URL.canParse(req.url) && hostMatches(hostOf(new URL(req.url)), apiHosts)))
+    under && (!apiHosts || (isUrl(req.url) && hostMatches(hostOf(new URL(req.url)), apiHosts)))
   );
 }
 

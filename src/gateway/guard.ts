@@ -9,7 +9,7 @@ import { type Plan, planOf } from "./plan.ts";
 import { type Refusal, refusal, refuse } from "./refusal.ts";
 import type { Rule } from "./rule.ts";
 import type { GuardSettings } from "./settings.ts";
-import type { Visit } from "./visit.ts";
+import { isUrl, type Visit } from "./visit.ts";
 
 /** What nginx logs for a client that left. Nobody is there to read it. */
 export const CLIENT_LEFT = 499;
@@ -66,7 +66,7 @@ export class Guard {
       return refuse(refusal(403, "This address is not allowed."), visit, errors);
     }
     // The runtime joins Host and the path as they came. Later this would look like the origin's fault.
-    if (URL.canParse(visit.request.url)) return undefined;
+    if (isUrl(visit.request.url)) return undefined;
     return refuse(refusal(400, "Host and the path do not make a URL."), visit, errors);
   }
 

@@ -56,16 +56,26 @@ export function limitHeaders(
   return headers;
 }
 
+function addTo(response: Response, added: Record<string, string>): Response {
+  const { headers } = response;
+  for (const name in added) {
+    const isList = name.startsWith("RateLimit") || name === "Vary" || name.endsWith("-Headers");
+    headers[isList ? "append" : "set"](name, added[name] as string);
+  }
+  return response;
+}
+
 /** The response with these headers too. Lists are appended to its own; the legacy ones replace. */
 export function withHeaders(response: Response, headers: Record<string, string>): Response {
-  let copy = response;
-  for (const name in headers) {
-    // A fetched response's headers are immutable. A copy keeps its body, encoding and WebSocket.
-    if (copy === response) copy = new Response(response.body, response);
-    const isList = name.startsWith("RateLimit") || name === "Vary" || name.endsWith("-Headers");
-    copy.headers[isList ? "append" : "set"](name, headers[name] as string);
+  if (Object.keys(headers).length === 0) return response;
+  try {
+    // A copy costs a sixth of a request. A response with a body can't be one that is used again.
+    if (response.url === "" && response.body !== null) return addTo(response, headers);
+  } catch {
+    // Its headers are immutable, as a fetched response's are.
   }
-  return copy;
+  // A copy keeps the body, its encoding and a WebSocket.
+  return addTo(new Response(response.body, response), headers);
 }
 
 /** Lets a page's script read these headers, on a response that it may read. */

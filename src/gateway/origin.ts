@@ -12,7 +12,12 @@ import { waitUntil } from "../runtime/workers.ts";
 import type { GatewayBackend } from "./backend.ts";
 import { CLIENT_LEFT } from "./guard.ts";
 import { cacheShelf } from "./layers/cache-shelf.ts";
-import { handlerOf, type OriginLayerOptions, originLayersSchema } from "./layers/origin-layers.ts";
+import {
+  handlerOf,
+  OriginCall,
+  type OriginLayerOptions,
+  originLayersSchema,
+} from "./layers/origin-layers.ts";
 import { type Match, type MatchOptions, matchSchema } from "./match.ts";
 import { type Refusal, refusal, refuse } from "./refusal.ts";
 import type { GuardSettings } from "./settings.ts";
@@ -82,10 +87,8 @@ function layered(origin: OriginSettings, { onEvent, timeout }: SharedOriginSetti
     storeTimeoutMs: timeout,
     shelfFor: cacheShelf,
   });
-  return ({ request, context }, { store, observer }) => {
-    const scope = { store, observer, waitUntil };
-    return handler({ input: request, signal: request.signal, scope, context }) as Promise<Response>;
-  };
+  return (visit, { store, observer }) =>
+    handler(new OriginCall(visit, { store, observer, waitUntil })) as Promise<Response>;
 }
 
 export function createOrigin(origin: OriginSettings, settings: SharedOriginSettings): Origin {

@@ -39,6 +39,16 @@ export interface Visit {
   body(): Promise<Uint8Array>;
 }
 
+let soundOrigin = "http://localhost/";
+
+/** Only the host can be at fault, so a URL on the same origin as the last sound one is not parsed. */
+export function isUrl(url: string): boolean {
+  if (url.startsWith(soundOrigin)) return true;
+  if (!URL.canParse(url)) return false;
+  soundOrigin = /^https?:\/\/[^/]+\//.exec(url)?.[0] ?? soundOrigin;
+  return true;
+}
+
 export const hostOf = (url: URL): string => url.hostname.replace(/\.$/, "");
 
 /** A live request. Each fact is worked out when a rule first asks for it. */

@@ -9,7 +9,7 @@ import { entryOf, type IndexBinding, shardOf } from "./index-shards.ts";
 import type { SavedListing } from "./listing.ts";
 import { within } from "./placement.ts";
 import { StoredKey } from "./stored-key.ts";
-import { type IndexUpdate, type Reply, toFault } from "./wire.ts";
+import { type IndexUpdate, type Reply, type ReplyText, toFault } from "./wire.ts";
 
 const INDEX_TIMEOUT_MS = 5 * SECOND;
 
@@ -30,11 +30,11 @@ export class LimitsBucket extends DurableObject<{ EDGEWEIR_INDEX?: IndexBinding 
   };
 
   /** Runs commands in order, at one instant, with at most one write. `listed`: index the key. */
-  run(commands: readonly Command[], listed: boolean): Reply {
+  run(commands: readonly Command[], listed: boolean): ReplyText {
     const now = Date.now();
     const key = this.load(now);
     try {
-      return this.#run(key, commands, listed, now);
+      return JSON.stringify(this.#run(key, commands, listed, now));
     } catch (error) {
       // Memory may now be ahead of storage, so start again from storage.
       key.abandon();
@@ -80,7 +80,7 @@ export class LimitsBucket extends DurableObject<{ EDGEWEIR_INDEX?: IndexBinding 
       if (name !== undefined) index = listing.extend(name, state.expiresAt, now);
       key.commit(now, index !== undefined);
     }
-    return index ? { results, index } : { results };
+    return { results, index };
   }
 
   async #erase(key: StoredKey, listing: SavedListing | undefined): Promise<void> {

@@ -17,9 +17,6 @@ const ROW = "state";
 /** A key that lives this long checks that the index has it. */
 const CONFIRM_LISTING_MS = 5 * MINUTE;
 
-/** The exact state is written this long after an allowance runs out, well before hibernation. */
-const COOLING_MS = 100;
-
 /** A key's state and the storage behind it. Making one only reads. */
 export class StoredKey {
   readonly state: KeyState;
@@ -50,7 +47,7 @@ export class StoredKey {
     if (this.#ahead.covers(this.state, now) && !always) return;
     const ahead = this.#ahead.renew(this.state);
     this.#write(ahead);
-    if (ahead) this.#cooling = setTimeout(() => this.writeExact(), ahead.until - now + COOLING_MS);
+    if (ahead) this.#writeWhenCool();
     this.#alarm.ensure(this.#dueAt(now), now);
   }
 
@@ -77,6 +74,13 @@ export class StoredKey {
   abandon(): void {
     if (this.#cooling !== undefined) clearTimeout(this.#cooling);
     this.#cooling = undefined;
+  }
+
+  /** Gives the allowance back, well before an idle object could lose its memory. */
+  #writeWhenCool(): void {
+    const waitMs = this.#ahead.untilCool(Date.now());
+    if (waitMs > 0) this.#cooling = setTimeout(() => this.#writeWhenCool(), waitMs);
+    else this.writeExact();
   }
 
   #write(ahead: Allowance | undefined): void {

@@ -22,6 +22,11 @@ export interface Reply {
   readonly index?: IndexUpdate | undefined;
 }
 
+/** A `Reply` as JSON. RPC returns text quicker than an object, which it must ready for further calls. */
+export type ReplyText = string;
+
+export const readReply = (text: ReplyText): Reply => JSON.parse(text);
+
 /** Any other error is the object's, and is thrown on. */
 export function toFault(error: unknown): Fault {
   if (error instanceof InputError) return { fault: "input", message: error.message };

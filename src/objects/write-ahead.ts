@@ -7,17 +7,17 @@ export interface Allowance {
   readonly amounts: readonly number[];
 }
 
-const LIFE_MS = SECOND;
+const LIFE_MS = 5 * SECOND;
 
 /** A crash loses the unspent allowance, so it is at most this part of the limit. */
 const SHARE = 100;
 
 /**
- * A key is hot after this many writes, each this soon after the last. A hot key's object stays awake
+ * A key is hot after this many changes, each this soon after the last. A hot key's object stays awake
  * for its cooling timer, and a second awake costs as much as 1.6 rows, so slower keys write through.
  */
-const HOT_AFTER_WRITES = 3;
-const HOT_GAP_MS = 250;
+const HOT_AFTER_CHANGES = 3;
+const HOT_GAP_MS = 500;
 
 /** The next allowance is this many times what was charged under the last. */
 const GROWTH = 4;
@@ -39,12 +39,12 @@ export class WriteAhead {
   /** The state's `shape`, and each gauge's `charged`, at the last write. */
   #shape = -1;
   #charged: number[] = [];
-  #quickWrites = 0;
+  #quickChanges = 0;
   #changedAt = 0;
 
   /** Whether the state's latest changes fit in the stored allowance. */
   covers(state: KeyState, now: number): boolean {
-    this.#quickWrites = now - this.#changedAt <= HOT_GAP_MS ? this.#quickWrites + 1 : 0;
+    this.#quickChanges = now - this.#changedAt <= HOT_GAP_MS ? this.#quickChanges + 1 : 0;
     this.#changedAt = now;
     const allowance = this.#allowance;
     return (
@@ -57,9 +57,14 @@ export class WriteAhead {
     );
   }
 
+  /** How long until the key has cooled, if it does not change again. */
+  untilCool(now: number): number {
+    return Math.min(HOT_GAP_MS, this.#changedAt + HOT_GAP_MS - now);
+  }
+
   /** The allowance to store with the state that is about to be written, if the key is hot. */
   renew(state: KeyState): Allowance | undefined {
-    const hot = this.#quickWrites >= HOT_AFTER_WRITES && state.shape === this.#shape;
+    const hot = this.#quickChanges >= HOT_AFTER_CHANGES && state.shape === this.#shape;
     const amounts = state.gauges.map((gauge, i) => {
       const { charged, limit } = gauge;
       const demand = hot ? charged - (this.#charged[i] ?? 0) : 0;

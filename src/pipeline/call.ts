@@ -40,9 +40,14 @@ export function unwrap(result: Settled): unknown {
   throw result.error;
 }
 
+/** Not a spread, which would miss a `signal` that is made on demand. */
+export function changed(call: Call, input: unknown, signal: AbortSignal = call.signal): Call {
+  return { input, signal, scope: call.scope, context: call.context };
+}
+
 /** A copy of the call that `controller` can abort too. */
 export function under(controller: AbortController, call: Call): Call {
-  return { ...call, signal: AbortSignal.any([call.signal, controller.signal]) };
+  return changed(call, call.input, AbortSignal.any([call.signal, controller.signal]));
 }
 
 /** Stops waiting when the signal aborts, even for work that ignores it. A late response is dropped. */

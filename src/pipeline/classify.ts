@@ -3,7 +3,7 @@ import type { Outcome } from "../core/outcome.ts";
 import { fields, show, takes } from "../input/parse.ts";
 import { callback, list } from "../input/values.ts";
 import { warn } from "../runtime/log.ts";
-import type { Settled } from "./call.ts";
+import type { Call, Settled } from "./call.ts";
 import { RejectedError, TimeoutError } from "./errors.ts";
 
 const CLASSES = ["success", "retriable", "failure", "ignore"] as const;
@@ -24,8 +24,8 @@ type Status = number | `${1 | 2 | 3 | 4 | 5}xx`;
 export type ClassifyOptions<Output = unknown> =
   Classifier<Output> | { readonly [Class in Classification]?: readonly Status[] | undefined };
 
-/** Classifies a call that ran under `signal`. */
-export type Judge = (result: Settled, signal: AbortSignal) => Classification;
+/** Classifies how a call ended. */
+export type Judge = (result: Settled, call: Pick<Call, "signal">) => Classification;
 
 const statuses = v.optional(
   list(
@@ -75,14 +75,18 @@ function consult(classifier: Classifier, result: Settled): Classification | unde
 
 /** Asks the layer's classifier, then the pipeline's, then the default. */
 export function judgeOf(own: Classifier | undefined, shared: Classifier | undefined): Judge {
-  return (result, signal) => {
-    // These say nothing of the origin: it was never asked, or its caller left.
+  // A refusal by a layer, and a failure after the caller left, say nothing of the origin.
+  return (result, call) => {
     if (result.error instanceof RejectedError) return "ignore";
-    if (signal.aborted && !(signal.reason instanceof TimeoutError)) return "ignore";
-    return (
-      (own && consult(own, result)) ?? (shared && consult(shared, result)) ?? byDefault(result)
-    );
+    if (!result.ok && callerLeft(call)) return "ignore";
+    const verdict =
+      (own && consult(own, result)) ?? (shared && consult(shared, result)) ?? byDefault(result);
+    return verdict !== "success" && callerLeft(call) ? "ignore" : verdict;
   };
+}
+
+function callerLeft({ signal }: Pick<Call, "signal">): boolean {
+  return signal.aborted && !(signal.reason instanceof TimeoutError);
 }
 
 export function outcomeOf(classification: Classification): Outcome {
@@ -92,5 +96,7 @@ export function outcomeOf(classification: Classification): Outcome {
 /** Whether a caller that is still there would rather have a stand-in than this result. */
 export function wantsStandIn(result: Settled, signal: AbortSignal, judge: Judge): boolean {
   if (signal.aborted) return false;
-  return result.error instanceof RejectedError || outcomeOf(judge(result, signal)) === "failure";
+  return (
+    result.error instanceof RejectedError || outcomeOf(judge(result, { signal })) === "failure"
+  );
 }

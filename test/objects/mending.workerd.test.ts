@@ -39,7 +39,7 @@ it("a key whose isolate died before telling the index lists itself within five m
 
 it("a spent key is allowed after its window though its alarm never ran", async () => {
   const { bucket } = keyIn("late");
-  const allowed = async () => (await bucket.run([hit], false)).results[0].allowed;
+  const allowed = async () => JSON.parse(await bucket.run([hit], false)).results[0].allowed;
   expect([await allowed(), await allowed()]).toEqual([true, false]);
   later(60 * MINUTE);
   expect(await allowed()).toBe(true);
@@ -47,7 +47,7 @@ it("a spent key is allowed after its window though its alarm never ran", async (
 
 it("an alarm that rings early deletes nothing, and is set again", async () => {
   const { bucket } = keyIn("early");
-  const { at } = (await bucket.run([hit], false)).results[0];
+  const { at } = JSON.parse(await bucket.run([hit], false)).results[0];
   await runDurableObjectAlarm(bucket);
   expect(await holdings(bucket)).toEqual({ rows: 1, alarm: at + 60 * MINUTE });
 });

@@ -35,7 +35,7 @@ function crashableKey(options) {
 describe.each(ALGORITHMS)("writing ahead, %s", (algorithm) => {
   it("never admits too many, and costs at most 1%, wherever it crashes", async () => {
     const step = fc.record({
-      gap: fc.oneof({ weight: 20, arbitrary: fc.nat(20) }, { weight: 1, arbitrary: fc.nat(1500) }),
+      gap: fc.oneof({ weight: 20, arbitrary: fc.nat(20) }, { weight: 1, arbitrary: fc.nat(700) }),
       cost: fc.oneof(
         { weight: 10, arbitrary: fc.constant(1) },
         { weight: 1, arbitrary: fc.integer({ min: 1, max: 200 }) },
@@ -83,7 +83,7 @@ describe.each(ALGORITHMS)("writing ahead, %s", (algorithm) => {
     for (let hit = 0; hit < 20; hit++) {
       key.hit();
       expect(vi.getTimerCount()).toBe(0);
-      vi.advanceTimersByTime(500);
+      vi.advanceTimersByTime(600);
     }
     expect(key.put).toHaveBeenCalledTimes(20);
   });

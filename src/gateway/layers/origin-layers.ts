@@ -1,10 +1,10 @@
 import * as v from "valibot";
 import { callback } from "../../input/values.ts";
-import { type Handler, invoke } from "../../pipeline/call.ts";
+import { type Call, type Handler, invoke, type Scope } from "../../pipeline/call.ts";
 import type { FallbackHandler, FallbackLayer } from "../../pipeline/layers/fallback.ts";
 import { type LayerOptions, layersSchema } from "../../pipeline/layers.ts";
 import { type Target, type TargetOptions, targetSchema } from "../target.ts";
-import type { RuleContext } from "../visit.ts";
+import type { RuleContext, Visit } from "../visit.ts";
 
 /** A layer around an origin. A fallback's `target` is written like the origin's own. */
 export type OriginLayerOptions =
@@ -13,14 +13,33 @@ export type OriginLayerOptions =
       target?: TargetOptions | undefined;
     });
 
+/** A request as it enters the layers. The runtime makes its signal on first use, which is not free. */
+export class OriginCall implements Call {
+  readonly input: Request;
+  readonly scope: Scope;
+  readonly context: RuleContext;
+
+  constructor({ request, context }: Visit, scope: Scope) {
+    this.input = request;
+    this.scope = scope;
+    this.context = context;
+  }
+
+  get signal(): AbortSignal {
+    return this.input.signal;
+  }
+}
+
 /** A target as the innermost step of a pipeline. */
 export function handlerOf(target: Target): Handler {
-  return async ({ input, signal, context }) => {
-    const request = input as Request;
-    const given = context as RuleContext;
+  return async (call) => {
+    const request = call.input as Request;
+    const context = call.context as RuleContext;
     // Unless a layer has a signal of its own, there is nothing to add to the request or to watch.
-    if (signal === request.signal) return target(request, given);
-    return invoke(signal, () => target(new Request(request, { signal }), given));
+    if (call instanceof OriginCall || call.signal === request.signal)
+      return target(request, context);
+    const { signal } = call;
+    return invoke(signal, () => target(new Request(request, { signal }), context));
   };
 }
 

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { MOST } from "../../core/bounds.ts";
 import { takes } from "../../input/parse.ts";
 import { list } from "../../input/values.ts";
-import { abortable, type Call } from "../call.ts";
+import { abortable, type Call, changed } from "../call.ts";
 import { copyBody } from "./copy-body.ts";
 
 export interface ReplayOptions {
@@ -32,5 +32,5 @@ export async function replayOf(
   if (!methods.includes(input.method)) return undefined;
   if (input.body === null) return () => call;
   const body = await abortable(call.signal, copyBody(input, MOST.bodyBytes));
-  return body && (() => ({ ...call, input: new Request(input, { body }) }));
+  return body && (() => changed(call, new Request(input, { body })));
 }

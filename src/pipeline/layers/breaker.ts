@@ -31,17 +31,17 @@ function breaker(policy: BreakerPolicy, next: Handler, site: Site): Handler {
     if (!grant.allowed) reject(call, grant.retryAfterMs, grant.degraded === true);
     const startedAt = Date.now();
     const result = await settle(next(call));
-    const outcome = outcomeOf(site.judge(result, signal));
+    const outcome = outcomeOf(site.judge(result, call));
     await mirror.report(scope, grant, outcome, Math.max(0, Date.now() - startedAt));
     return unwrap(result);
   }
 
   return async (call) => {
-    const { scope, signal } = call;
+    const { scope } = call;
     let now = Date.now();
     let view = mirror.trusted(scope, now);
     if (view === undefined) {
-      view = await abortable(signal, mirror.refresh(scope));
+      view = await abortable(call.signal, mirror.refresh(scope));
       now = Date.now();
     }
     if (view.state !== "closed") {
@@ -49,7 +49,7 @@ function breaker(policy: BreakerPolicy, next: Handler, site: Site): Handler {
       reject(call, Number.isFinite(view.retryAt) ? view.retryAt - now : null, view.degraded);
     }
     const result = await settle(next(call));
-    const outcome = outcomeOf(site.judge(result, signal));
+    const outcome = outcomeOf(site.judge(result, call));
     const told = outcome !== "ignore" && mirror.count(scope, view, outcome === "failure", now);
     // Waiting means that this caller's next call already meets the breaker that this one opened.
     if (told) await told;

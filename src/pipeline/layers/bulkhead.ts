@@ -76,7 +76,7 @@ function bulkhead(policy: BulkheadPolicy, next: Handler, site: Site): Handler {
     const inner = under(controller, call);
     const startedAt = Date.now();
     const result = await settle(next(inner));
-    const outcome = outcomeOf(site.judge(result, call.signal));
+    const outcome = outcomeOf(site.judge(result, call));
     const report = { permit, outcome, latencyMs: Math.max(0, Date.now() - startedAt) };
     const finish = (): Promise<void> => {
       clearInterval(renewal);

@@ -89,7 +89,7 @@ function cache(settings: Settings, next: Handler, site: Site): Handler {
       return serve(entry);
     }
     site.emit(scope, { type: "cache", result: "miss" });
-    if (result.ok && site.judge(result, signal) === "success") {
+    if (result.ok && site.judge(result, call) === "success") {
       const kept = keep(call, key, result.value);
       scope.waitUntil(kept);
       await within(COPY_GRACE_MS, kept);

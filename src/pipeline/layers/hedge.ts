@@ -58,7 +58,7 @@ export const hedgeLayer: LayerSchema = defineLayer(
           const [attempt, result] = ending;
           running.delete(attempt);
           const rejected = result.error instanceof RejectedError;
-          const verdict = site.judge(result, call.signal);
+          const verdict = site.judge(result, call);
           // What the origin said is worth more to the caller than a refusal to ask it again.
           if (!rejected || best === undefined) {
             discard(best?.value);

@@ -62,7 +62,7 @@ function retry(settings: Settings, next: Handler, site: Site): Handler {
     for (let attempt = 1; ; attempt++) {
       const result = await settle(next(replay()));
       const again =
-        attempt < attempts && !signal.aborted && site.judge(result, signal) === "retriable";
+        attempt < attempts && !signal.aborted && site.judge(result, call) === "retriable";
       if (!again) return unwrap(result);
       const delayMs = Math.ceil(Math.max(backoffMs(attempt), askedWaitMs(result.value)));
       if (delayMs > maxDelay) return unwrap(result);

@@ -11,6 +11,7 @@ import type {
 import type { Decision } from "../../core/limits/decision.ts";
 import type { EdgeweirBucket } from "../../objects/bucket.ts";
 import type { IndexBinding } from "../../objects/index-shards.ts";
+import { readReply } from "../../objects/wire.ts";
 import { withDeadline } from "../../runtime/time.ts";
 import { waitUntil } from "../../runtime/workers.ts";
 import { markBreakerChanged } from "../breaker-changes.ts";
@@ -65,16 +66,28 @@ export class DurableStore implements Store {
 
   #run(address: Address, name: string, command: Command): Promise<Result> {
     if (command.op === "limit") return this.#limit(address, name, command);
-    if (command.op === "bulkhead-acquire") return this.#acquire(address, name, command);
-    const sent = this.#send(address, name, command);
-    const byAdmin = ADMIN_CHANGES.has(command.op);
-    if (!byAdmin && command.op !== "refund" && command.op !== "charge") return sent;
-    return sent.finally(() => {
-      this.#fast.refusals.forget(name);
-      if (!byAdmin) return;
-      this.#fast.leases.end(name);
-      markBreakerChanged(name);
-    });
+    const done =
+      command.op === "bulkhead-acquire"
+        ? this.#acquire(address, name, command)
+        : this.#change(address, name, command);
+    // A refund or a release is often not awaited, and must outlive the request that sent it.
+    waitUntil(done.catch(() => {}));
+    return done;
+  }
+
+  /** Sends a command, and then forgets whatever it may have made untrue. */
+  async #change(address: Address, name: string, command: Command): Promise<Result> {
+    try {
+      return await this.#send(address, name, command);
+    } finally {
+      const byAdmin = ADMIN_CHANGES.has(command.op);
+      if (byAdmin || command.op === "refund" || command.op === "charge")
+        this.#fast.refusals.forget(name);
+      if (byAdmin) {
+        this.#fast.leases.end(name);
+        markBreakerChanged(name);
+      }
+    }
   }
 
   async #limit(address: Address, name: string, command: Command<"limit">): Promise<Decision> {
@@ -115,7 +128,7 @@ export class DurableStore implements Store {
       if (error instanceof UnavailableError) {
         // The object may have granted it all the same. If this fails too, the permit expires.
         const release = { op: "bulkhead-release", permit, outcome: "ignore" } as const;
-        waitUntil(this.#send(address, name, release).catch(() => {}));
+        void this.#run(address, name, release);
       }
       throw error;
     }
@@ -129,7 +142,7 @@ export class DurableStore implements Store {
   ): Promise<Result<O>> {
     const { index } = this.#settings;
     const call: Call = async (commands, listed) => {
-      const reply = await this.#stub(name).run(commands, listed);
+      const reply = readReply(await this.#stub(name).run(commands, listed));
       if (reply.index && index) feedOf(index).add(address, reply.index, Date.now());
       return reply.results;
     };

@@ -14,89 +14,81 @@ export interface Errand {
   readonly call: Call;
 }
 
-interface Waiter extends Errand {
+interface Waiter {
+  readonly errand: Errand;
   readonly deadline: number;
   sent: boolean;
   answer: { result: Result | Fault } | { error: unknown } | undefined;
-  wake: () => void;
+  wake: (() => void) | undefined;
 }
 
 interface Lane {
-  queue: Waiter[];
-  /** Waiters that have not returned, sent or not. */
-  present: number;
-  /** When the newest call was sent, if it is still in flight. */
+  readonly name: string;
+  readonly queue: Waiter[];
+  /** The newest call, if it is still in flight. */
   flight: { readonly sentAt: number } | undefined;
 }
 
 const WHAT = "the key's object";
 const MOST_IN_CALL = 1000;
-const MOST_LANES = 8192;
+const MOST_LANES = 4096;
+
+/** A request may make only so many calls, so it sends this many batches and then hands over. */
+const CALLS_PER_TURN = 8;
 
 /** A waiter stops waiting for the call ahead of it after this part of its timeout. */
 const PATIENCE = 1 / 4;
-
-const ignore = (): void => {};
 
 /**
  * Batching. While a call to a key's object is in flight, later commands for that key queue, and
  * share the next call.
  *
- * A request may use only the I/O that it began, and stops when it is cancelled. So a call that
- * returns does not make the next one: it wakes the first in the queue, who does, from its own
- * request. Each waiter has its own timer and is kept alive by `waitUntil`, and should the one who
- * was woken be gone all the same, any other sends the queue when its patience ends.
+ * A request may use only the I/O that it began, and stops when it is cancelled. So the request that
+ * finds the lane free sends the calls, under `waitUntil`, and the others are only woken, each with a
+ * timer of its own. Should the sender vanish all the same, or its call hang, the next to arrive or
+ * to run out of patience takes over.
  */
 export class Lanes {
   readonly #lanes = new BoundedMap<Lane>(MOST_LANES);
 
-  send(name: string, errand: Errand, now: number): Promise<Result> {
-    const answered = this.#serve(name, errand, now);
-    waitUntil(answered.catch(ignore));
-    return answered;
-  }
-
-  async #serve(name: string, errand: Errand, now: number): Promise<Result> {
-    const { command, listed, timeoutMs, call } = errand;
+  async send(name: string, errand: Errand, now: number): Promise<Result> {
+    const { timeoutMs } = errand;
     const deadline = now + timeoutMs;
-    const waiter: Waiter = {
-      command,
-      listed,
-      timeoutMs,
-      call,
-      deadline,
-      sent: false,
-      answer: undefined,
-      wake: ignore,
-    };
-    const lane = this.#join(name, waiter);
-    try {
-      const patienceMs = timeoutMs * PATIENCE;
-      const busyForMs = lane.flight ? lane.flight.sentAt + patienceMs - now : 0;
-      if (busyForMs > 0) await pause(waiter, patienceMs);
-      while (waiter.answer === undefined) {
-        const time = Date.now();
-        if (time >= deadline) throw timedOut(WHAT, timeoutMs);
-        while (!waiter.sent) depart(lane, call, time, waiter);
-        await pause(waiter, deadline - time);
-      }
-      if ("error" in waiter.answer) throw failed(WHAT, waiter.answer.error);
-      return unwrap(waiter.answer.result);
-    } finally {
-      if (!waiter.sent) lane.queue = lane.queue.filter((other) => other !== waiter);
-      if (--lane.present === 0 && this.#lanes.get(name) === lane) this.#lanes.delete(name);
+    const waiter: Waiter = { errand, deadline, sent: false, answer: undefined, wake: undefined };
+    const lane = this.#laneOf(name);
+    lane.queue.push(waiter);
+    const patienceMs = timeoutMs * PATIENCE;
+    if (lane.flight && now < lane.flight.sentAt + patienceMs) await pause(waiter, patienceMs);
+    while (waiter.answer === undefined) {
+      const time = Date.now();
+      if (time >= deadline) throw timedOut(WHAT, timeoutMs);
+      while (!waiter.sent) waitUntil(this.#drive(lane, errand.call));
+      await pause(waiter, deadline - time);
     }
+    if ("error" in waiter.answer) throw failed(WHAT, waiter.answer.error);
+    return unwrap(waiter.answer.result);
   }
 
-  #join(name: string, waiter: Waiter): Lane {
+  #laneOf(name: string): Lane {
     let lane = this.#lanes.get(name);
     if (lane === undefined) {
-      lane = { queue: [], present: 0, flight: undefined };
+      lane = { name, queue: [], flight: undefined };
       this.#lanes.set(name, lane);
     }
-    lane.queue.push(waiter);
-    lane.present++;
     return lane;
+  }
+
+  /** Sends the queue, a call at a time, until it is empty, another takes over, or the turn ends. */
+  async #drive(lane: Lane, call: Call): Promise<void> {
+    for (let calls = 0; calls < CALLS_PER_TURN && lane.queue.length > 0; calls++) {
+      const flight = { sentAt: Date.now() };
+      lane.flight = flight;
+      await sendBatch(lane.queue.splice(0, MOST_IN_CALL), call, flight.sentAt);
+      if (lane.flight !== flight) return;
+    }
+    lane.flight = undefined;
+    if (lane.queue.length > 0) lane.queue[0]?.wake?.();
+    else if (this.#lanes.get(lane.name) === lane) this.#lanes.delete(lane.name);
   }
 }
 
@@ -111,32 +103,19 @@ async function pause(waiter: Waiter, ms: number): Promise<void> {
   clearTimeout(timer as ReturnType<typeof setTimeout>);
 }
 
-/** Sends the head of the queue in one call, leaving out those whose callers have given up. */
-function depart(lane: Lane, call: Call, now: number, leader: Waiter): void {
-  const taken = lane.queue.splice(0, MOST_IN_CALL);
+/** One call for all but those whose callers have given up. It never rejects. */
+async function sendBatch(taken: readonly Waiter[], call: Call, now: number): Promise<void> {
   for (const waiter of taken) waiter.sent = true;
   const batch = taken.filter((waiter) => waiter.deadline > now);
   if (batch.length === 0) return;
-  const flight = { sentAt: now };
-  lane.flight = flight;
-
-  const land = (answer: (index: number) => Waiter["answer"]): void => {
-    if (lane.flight === flight) {
-      lane.flight = undefined;
-      lane.queue[0]?.wake();
-    }
-    for (const [index, waiter] of batch.entries()) {
-      waiter.answer = answer(index);
-      waiter.wake();
-    }
-  };
-  const landed = call(
-    batch.map((waiter) => waiter.command),
-    batch.some((waiter) => waiter.listed),
-  ).then(
-    (results) => land((index) => ({ result: results[index] ?? null })),
-    (error: unknown) => land(() => ({ error })),
-  );
-  // The others' deadlines may be later than the leader's own.
-  if (batch.length > 1 || batch[0] !== leader) waitUntil(landed);
+  try {
+    const commands = batch.map(({ errand }) => errand.command);
+    const listed = batch.some(({ errand }) => errand.listed);
+    const results = await call(commands, listed);
+    for (const [index, waiter] of batch.entries())
+      waiter.answer = { result: results[index] ?? null };
+  } catch (error) {
+    for (const waiter of batch) waiter.answer = { error };
+  }
+  for (const waiter of batch) waiter.wake?.();
 }
