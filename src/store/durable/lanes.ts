@@ -1,7 +1,7 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
 import type { Command, Result } from "../../core/key/commands.ts";
 import { type Fault, unwrap } from "../../objects/wire.ts";
-import { failed, timedOut } from "../../runtime/time.ts";
+import { failed, sleep, timedOut } from "../../runtime/time.ts";
 import { waitUntil } from "../../runtime/workers.ts";
 
 /** Calls a key's object, with a stub made in the request that is running. */
@@ -27,11 +27,14 @@ interface Lane {
   readonly queue: Waiter[];
   /** The newest call, if it is still in flight. */
   flight: { readonly sentAt: number } | undefined;
+  /** Until this instant, more commands are likely to be right behind the next. */
+  crowdedUntil: number;
 }
 
 const WHAT = "the key's object";
 const MOST_IN_CALL = 1000;
-const MOST_LANES = 4096;
+const MOST_BYTES = 1_000_000;
+const CROWDED_FOR_MS = 20;
 
 /** A request may make only so many calls, so it sends this many batches and then hands over. */
 const CALLS_PER_TURN = 8;
@@ -49,7 +52,7 @@ const PATIENCE = 1 / 4;
  * to run out of patience takes over.
  */
 export class Lanes {
-  readonly #lanes = new BoundedMap<Lane>(MOST_LANES);
+  readonly #lanes = new BoundedMap<Lane>(MOST_BYTES, (_, name) => 200 + name.length * 2);
 
   async send(name: string, errand: Errand, now: number): Promise<Result> {
     const { timeoutMs } = errand;
@@ -62,7 +65,7 @@ export class Lanes {
     while (waiter.answer === undefined) {
       const time = Date.now();
       if (time >= deadline) throw timedOut(WHAT, timeoutMs);
-      while (!waiter.sent) waitUntil(this.#drive(lane, errand.call));
+      if (!waiter.sent) waitUntil(this.#drive(lane, errand.call));
       await pause(waiter, deadline - time);
     }
     if ("error" in waiter.answer) throw failed(WHAT, waiter.answer.error);
@@ -72,7 +75,7 @@ export class Lanes {
   #laneOf(name: string): Lane {
     let lane = this.#lanes.get(name);
     if (lane === undefined) {
-      lane = { name, queue: [], flight: undefined };
+      lane = { name, queue: [], flight: undefined, crowdedUntil: 0 };
       this.#lanes.set(name, lane);
     }
     return lane;
@@ -83,12 +86,17 @@ export class Lanes {
     for (let calls = 0; calls < CALLS_PER_TURN && lane.queue.length > 0; calls++) {
       const flight = { sentAt: Date.now() };
       lane.flight = flight;
-      await sendBatch(lane.queue.splice(0, MOST_IN_CALL), call, flight.sentAt);
+      // Lets in the requests that the runtime has already received. A lone one waits for nothing.
+      if (flight.sentAt < lane.crowdedUntil) await sleep(0);
+      const taken = lane.queue.splice(0, MOST_IN_CALL);
+      await sendBatch(taken, call, flight.sentAt);
       if (lane.flight !== flight) return;
+      lane.crowdedUntil = taken.length + lane.queue.length > 1 ? Date.now() + CROWDED_FOR_MS : 0;
     }
     lane.flight = undefined;
-    if (lane.queue.length > 0) lane.queue[0]?.wake?.();
-    else if (this.#lanes.get(lane.name) === lane) this.#lanes.delete(lane.name);
+    lane.queue[0]?.wake?.();
+    if (lane.crowdedUntil === 0 && this.#lanes.get(lane.name) === lane)
+      this.#lanes.delete(lane.name);
   }
 }
 
