@@ -33,14 +33,18 @@ const env = {
 const store = withFallback(storeFromEnv(env), "local", EVERYTHING);
 const recorder = recorderFromEnv(env, {});
 
-function heapBytes(): number {
-  globalThis.gc?.();
+async function heapBytes(): Promise<number> {
+  // Buffers are freed in the background, after the collection that finds them.
+  for (let pass = 0; pass < 2; pass++) {
+    await new Promise((resolve) => setTimeout(resolve, 10));
+    globalThis.gc?.();
+  }
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
 }
 
 export async function fillCaches(): Promise<void> {
-  const before = heapBytes();
+  const before = await heapBytes();
   let most = 0;
   for (let index = 0; index < KEYS; index++) {
     const key = `2001:db8:${(index >> 8).toString(16)}:${(index & 255).toString(16)}00::/56`;
@@ -52,8 +56,7 @@ export async function fillCaches(): Promise<void> {
     const { allowed } = await store.run(address, { op: "limit", limits, cost: 1, consistency });
     recorder?.decided(address, allowed ? "allowed" : "refused", failing, key);
     if (index % SAMPLE_EVERY === 0) {
-      await new Promise((resolve) => setTimeout(resolve));
-      most = Math.max(most, heapBytes() - before);
+      most = Math.max(most, (await heapBytes()) - before);
     }
   }
   console.log(most / 1e6);

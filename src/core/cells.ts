@@ -6,6 +6,22 @@ export function allocate(bytes: number): ArrayBufferLike {
   return new Memory(bytes);
 }
 
+/** A buffer is slow to make and to collect, so small rows share one. A live row keeps it all alive. */
+const SLAB_CELLS = 256;
+const SMALL_CELLS = 32;
+let slab: ArrayBufferLike | undefined;
+let slabUsed = 0;
+
+function newRow(size: number): BigInt64Array {
+  if (size > SMALL_CELLS) return new BigInt64Array(allocate(size * 8));
+  if (slab === undefined || slabUsed + size > SLAB_CELLS) {
+    slab = allocate(SLAB_CELLS * 8);
+    slabUsed = 0;
+  }
+  slabUsed += size;
+  return new BigInt64Array(slab, (slabUsed - size) * 8, size);
+}
+
 /**
  * A row of 64-bit integers, read and changed through `Atomics`. The `number` methods are exact up
  * to 2^53; the `Wide` ones use all 64 bits.
@@ -14,7 +30,7 @@ export class Cells {
   #view: BigInt64Array;
 
   constructor(size: number, values: readonly number[] = []) {
-    this.#view = new BigInt64Array(allocate(Math.max(size, values.length) * 8));
+    this.#view = newRow(Math.max(size, values.length));
     for (const [index, value] of values.entries()) this.set(index, value);
   }
 
@@ -46,7 +62,7 @@ export class Cells {
   /** Makes room for at least `size` cells, keeping the values. */
   reserve(size: number): void {
     if (size <= this.size) return;
-    const view = new BigInt64Array(allocate(Math.max(size, Math.ceil(this.size * 1.5)) * 8));
+    const view = newRow(Math.max(size, Math.ceil(this.size * 1.5)));
     view.set(this.#view);
     this.#view = view;
   }

@@ -15,7 +15,7 @@ export interface MemoryStoreOptions {
   maxBytes?: number | undefined;
 }
 
-const ENTRY_OVERHEAD_BYTES = 150;
+const ENTRY_OVERHEAD_BYTES = 350;
 
 /** `createMemoryStore`, on this engine. */
 export function memoryStoreOn(

@@ -17,7 +17,7 @@ const TIMEOUT_MS = 5 * SECOND;
 /** Past this, updates are dropped; each key's own object mends its entry later. */
 const MOST_BYTES = 2_000_000;
 
-const weigh = (name: string): number => 300 + name.length * 4;
+const weigh = (name: string): number => 400 + name.length * 4;
 
 /** Passes keys' updates on to the index in batches: one call a shard, at most once a second. */
 export class IndexFeed {

@@ -19,7 +19,7 @@ interface Entry {
 
 /** Checks of one key that differ in cost or limits. */
 const MOST_PER_KEY = 4;
-const MOST_BYTES = 3_000_000;
+const MOST_BYTES = 2_000_000;
 
 function weigh({ refusals }: Entry, name: string): number {
   let bytes = 200 + name.length * 2;
