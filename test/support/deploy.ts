@@ -92,6 +92,8 @@ export async function deploy({
     setFaults: (faults) => probe({ faults }),
     /** `{ rows, alarm }` of the bucket's object, named `tenant/namespace/key`. */
     stored: (name) => probe({ stored: name }),
+    /** All that an object stores; see storage-dump.ts. */
+    dump: (binding, name) => probe({ binding, dump: name }),
     evict: (name, className = "EdgeweirBucket") =>
       runtime.miniflare.unsafeEvictDurableObject("isolate-0", className, { name }),
   });

@@ -1,6 +1,7 @@
 // Runs inside workerd. Makes an object class count its calls and rows, and fail on demand. The
 // objects must share an isolate with `probed`, which serves /__probe.
 import { DurableObject } from "cloudflare:workers";
+import { dumpStorage } from "./storage-dump.ts";
 
 let counts = {};
 let faults = {};
@@ -56,6 +57,11 @@ export function instrument(className, Base) {
       super(ctx, env);
     }
 
+    /** All that is stored, as JSON text. */
+    dump() {
+      return dumpStorage(this.ctx.storage);
+    }
+
     async stored() {
       const { storage } = this.ctx;
       return { rows: Object.fromEntries(storage.kv.list()), alarm: await storage.getAlarm() };
@@ -76,6 +82,7 @@ async function control(request, env) {
   const asked = await request.json();
   if (asked.faults) faults = asked.faults;
   if (asked.stored) return env.EDGEWEIR.getByName(asked.stored).stored();
+  if (asked.dump) return JSON.parse(await env[asked.binding].getByName(asked.dump).dump());
   const answer = counts;
   if (asked.reset) counts = {};
   return answer;
