@@ -1,8 +1,8 @@
-import { MINUTE } from "../core/bounds.ts";
 import type { BulkheadGrant, PermitResult } from "../core/key/commands.ts";
 import { parse } from "../input/parse.ts";
 import { type BulkheadOptions, bulkheadPolicySchema } from "../input/policies.ts";
 import { warn } from "../runtime/log.ts";
+import { renewalIntervalMs } from "../runtime/renewal.ts";
 import { newSlotId } from "../store/store.ts";
 import type { Connection, InNamespace } from "./connection.ts";
 import { NotAdmittedError } from "./errors.ts";
@@ -34,12 +34,6 @@ export interface BulkheadClient {
   renew(key: string, options: PermitOptions): Promise<PermitResult>;
   release(key: string, options: PermitOptions & Partial<Report>): Promise<PermitResult>;
 }
-
-/** So that a permit outlives one lost renewal. */
-const RENEWALS_PER_TTL = 3;
-const LEAST_RENEWAL_MS = 50;
-/** Timers overflow after 24 days, which a `ttl` may pass. */
-const MOST_RENEWAL_MS = 10 * MINUTE;
 
 export function bulkheadOn(connection: Connection): BulkheadClient {
   const acquire: BulkheadClient["acquire"] = async (key, options = {}) => {
@@ -78,7 +72,7 @@ export function bulkheadOn(connection: Connection): BulkheadClient {
       const held = { namespace: options.namespace, permit, degraded };
       const renewals = setInterval(
         () => tell("renew", key, held).catch((error: unknown) => warn("renewal-failed", error)),
-        Math.min(MOST_RENEWAL_MS, Math.max(LEAST_RENEWAL_MS, ttlMs / RENEWALS_PER_TTL)),
+        renewalIntervalMs(ttlMs),
       );
       return runAndReport(work, { outcome }, (end) => {
         clearInterval(renewals);

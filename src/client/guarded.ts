@@ -1,8 +1,9 @@
 import type { Outcome } from "../core/outcome.ts";
+import { byDefault, outcomeOf } from "../pipeline/classify.ts";
 import { warn } from "../runtime/log.ts";
 
 export interface RunOptions<Value> {
-  /** What the function's end means. By default a return is a success and a throw a failure. */
+  /** What the function's end means. By default a throw or a 5xx `Response` is a failure. */
   outcome?: ((end: PromiseSettledResult<Value>) => Outcome) | undefined;
 }
 
@@ -25,7 +26,13 @@ export async function runAndReport<Value>(
   const startedAt = Date.now();
   const [end] = await Promise.allSettled([(async (): Promise<Value> => work())()]);
   const latencyMs = Math.max(0, Date.now() - startedAt);
-  let outcome: Outcome = end.status === "fulfilled" ? "success" : "failure";
+  let outcome = outcomeOf(
+    byDefault(
+      end.status === "fulfilled"
+        ? { ok: true, value: end.value }
+        : { ok: false, error: end.reason },
+    ),
+  );
   try {
     outcome = judge?.(end) ?? outcome;
   } finally {

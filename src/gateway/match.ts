@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { methodList, token } from "../input/http.ts";
 import { fields, objectsOnly, refine, takes } from "../input/parse.ts";
 import { list, orCallback, text } from "../input/values.ts";
 import { warn } from "../runtime/log.ts";
@@ -21,19 +22,6 @@ export interface MatchFields {
 
 export type MatchOptions = MatchFields | RuleFunction<boolean>;
 
-function token(
-  pattern: RegExp,
-  what: string,
-  fold: "toLowerCase" | "toUpperCase",
-): v.GenericSchema<string> {
-  const message = takes(what);
-  return v.pipe(
-    v.string(message),
-    v.regex(pattern, message),
-    v.transform((value) => value[fold]()),
-  );
-}
-
 export const headerName = token(/^[\w!#$%&'*+.^`|~-]+$/, "a header's name", "toLowerCase");
 
 export const hostsSchema = list(
@@ -52,7 +40,7 @@ const headerValue = v.union(
 
 const matchFields = fields({
   hosts: v.optional(hostsSchema),
-  methods: v.optional(list(token(/^[a-z-]+$/i, 'a method such as "POST"', "toUpperCase"), 1)),
+  methods: v.optional(methodList),
   paths: v.optional(list(v.pipe(text, refine(toPathPattern)), 1)),
   headers: v.optional(objectsOnly(v.record(headerName, headerValue), "an object of header names")),
   countries: v.optional(list(token(/^[a-z][a-z0-9]$/i, 'a code such as "DE"', "toUpperCase"), 1)),

@@ -1,6 +1,7 @@
 import type { Decision } from "../core/limits/decision.ts";
 import { warn } from "../runtime/log.ts";
 import { type Problem, problem, problemResponse } from "../runtime/problem.ts";
+import { isResponse } from "../runtime/response.ts";
 import { expose, seconds, withHeaders } from "./limit-headers.ts";
 import { isPreflight, type Visit } from "./visit.ts";
 
@@ -54,8 +55,7 @@ async function ownResponse(
   try {
     const response = await style(reason, visit.request);
     // A response that is kept and returned again has had its body read.
-    if (response instanceof Response && response.status !== 0 && !response.bodyUsed)
-      return response;
+    if (isResponse(response) && !response.bodyUsed) return response;
     throw new TypeError("errors must return a new Response");
   } catch (error) {
     warn("errors-function-failed", error);

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import type { Consistency } from "../core/key/commands.ts";
 import type { Limit } from "../core/limits/limit.ts";
+import { classOf, type Status, status } from "../input/http.ts";
 import {
   type AdmissionOptions,
   admissionFields,
@@ -10,7 +11,7 @@ import {
   limitsIn,
   limitsSchema,
 } from "../input/limits.ts";
-import { fields, takes } from "../input/parse.ts";
+import { fields } from "../input/parse.ts";
 import { amount, boolean, list, name, oneOf, orCallback } from "../input/values.ts";
 import { type KeyPart, type KeyPartOptions, keyPartSchema } from "./key-parts.ts";
 import { type Match, type MatchOptions, matchSchema, skipSchema } from "./match.ts";
@@ -24,8 +25,6 @@ export type LimitsFunction = RuleFunction<readonly LimitOptions[] | null | undef
 
 /** Must not read the response's body. */
 export type CountFunction = (response: Response) => boolean | Promise<boolean>;
-
-export type StatusClass = `${1 | 2 | 3 | 4 | 5}xx`;
 
 /**
  * Which requests are limited, by what key, and to how many.
@@ -46,7 +45,7 @@ export interface RuleOptions extends Omit<InlineLimitOptions, "limits">, Admissi
   /** 1 by default. */
   cost?: number | RuleFunction<number> | undefined;
   /** Count only these responses. The charge comes first, and is refunded after any other. */
-  count?: { status: readonly (number | StatusClass)[] } | CountFunction | undefined;
+  count?: { status: readonly Status[] } | CountFunction | undefined;
   /** Count and report, but never refuse. */
   shadow?: boolean | undefined;
   /** False keeps this rule's keys out of the list of keys. */
@@ -62,24 +61,13 @@ export interface Rule {
   readonly missing: "ip" | "skip" | "reject";
   readonly limits: readonly Limit[] | LimitsFunction;
   readonly cost: number | RuleFunction<number>;
-  readonly count:
-    | { readonly status: readonly (number | StatusClass)[] }
-    | CountFunction
-    | undefined;
+  readonly count: { readonly status: readonly Status[] } | CountFunction | undefined;
   readonly blockMs: number | undefined;
   readonly waitMs: number | undefined;
   readonly consistency: Consistency | undefined;
   readonly shadow: boolean;
   readonly index: boolean;
 }
-
-const status = v.custom<number | StatusClass>(
-  (value) =>
-    typeof value === "string"
-      ? /^[1-5]xx$/.test(value)
-      : typeof value === "number" && /^[1-5]\d\d$/.test(String(value)),
-  takes('a status from 100 to 599, or a class such as "4xx"'),
-);
 
 const keyParts = list(keyPartSchema, 0, 16);
 const countFields = fields({ status: list(status, 1) });
@@ -122,6 +110,6 @@ export function toRule({ name, ...options }: CheckedRule, defaultName: string): 
 }
 
 /** Whether a response with this status is one that a `count` of statuses counts. */
-export function countsStatus(statuses: readonly (number | StatusClass)[], code: number): boolean {
-  return statuses.includes(code) || statuses.includes(`${Math.floor(code / 100)}xx` as StatusClass);
+export function countsStatus(statuses: readonly Status[], code: number): boolean {
+  return statuses.includes(code) || statuses.includes(classOf(code));
 }

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { fields, Misfit, refine, show, takes } from "../input/parse.ts";
 import { bindingName } from "../input/store-options.ts";
 import { callback } from "../input/values.ts";
+import { isResponse } from "../runtime/response.ts";
 import type { RuleContext, RuleFunction } from "./visit.ts";
 
 /** A URL, `"zone"` for the route's own origin, a service binding, or a function. */
@@ -72,7 +73,7 @@ function serviceTarget({ service }: { service: string }): Target {
 function functionTarget(handle: RuleFunction<Response>): Target {
   return async (request, context) => {
     const response = await handle(request, context);
-    if (response instanceof Response && response.status !== 0) return response;
+    if (isResponse(response)) return response;
     throw new TypeError("the target function did not return a Response");
   };
 }

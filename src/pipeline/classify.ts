@@ -1,10 +1,12 @@
 import * as v from "valibot";
 import type { Outcome } from "../core/outcome.ts";
-import { fields, show, takes } from "../input/parse.ts";
+import { classOf, type Status, status } from "../input/http.ts";
+import { fields, show } from "../input/parse.ts";
 import { callback, list } from "../input/values.ts";
 import { warn } from "../runtime/log.ts";
-import type { Call, Settled } from "./call.ts";
+import type { Call } from "./call.ts";
 import { RejectedError, TimeoutError } from "./errors.ts";
+import type { Settled } from "./promises.ts";
 
 const CLASSES = ["success", "retriable", "failure", "ignore"] as const;
 
@@ -18,8 +20,6 @@ export type Classification = (typeof CLASSES)[number];
  */
 export type Classifier<Output = unknown> = (result: Settled<Output>) => Classification | undefined;
 
-type Status = number | `${1 | 2 | 3 | 4 | 5}xx`;
-
 /** A function, or the statuses of each class, as in `{ retriable: [429], ignore: ["4xx"] }`. */
 export type ClassifyOptions<Output = unknown> =
   Classifier<Output> | { readonly [Class in Classification]?: readonly Status[] | undefined };
@@ -27,23 +27,16 @@ export type ClassifyOptions<Output = unknown> =
 /** Classifies how a call ended. */
 export type Judge = (result: Settled, call: Pick<Call, "signal">) => Classification;
 
-const statuses = v.optional(
-  list(
-    v.custom<Status>(
-      (value) => (typeof value === "number" ? /^[1-5]\d\d$/ : /^[1-5]xx$/).test(String(value)),
-      takes('a status from 100 to 599, or a class such as "4xx"'),
-    ),
-  ),
-);
+const statuses = v.optional(list(status));
 
 const byStatus = v.pipe(
   fields({ success: statuses, retriable: statuses, failure: statuses, ignore: statuses }),
   v.transform((lists): Classifier => {
-    const classes = new Map<Status | string, Classification>();
-    for (const name of CLASSES) for (const status of lists[name] ?? []) classes.set(status, name);
+    const classes = new Map<Status, Classification>();
+    for (const name of CLASSES) for (const each of lists[name] ?? []) classes.set(each, name);
     return ({ value }) =>
       value instanceof Response
-        ? (classes.get(value.status) ?? classes.get(`${Math.floor(value.status / 100)}xx`))
+        ? (classes.get(value.status) ?? classes.get(classOf(value.status)))
         : undefined;
   }),
 );
@@ -54,7 +47,7 @@ export const classifySchema: v.GenericSchema<unknown, Classifier> = v.lazy((inpu
   typeof input === "function" ? byFunction : byStatus,
 );
 
-function byDefault({ ok, value }: Settled): Classification {
+export function byDefault({ ok, value }: Settled): Classification {
   if (!ok) return "retriable";
   const status = value instanceof Response ? value.status : 0;
   if (status < 500) return "success";

@@ -1,5 +1,5 @@
 import type { BreakerState } from "../core/breaker/breaker.ts";
-import { log, warn } from "../runtime/log.ts";
+import { warn } from "../runtime/log.ts";
 
 export type LayerType =
   | "breaker"
@@ -40,10 +40,6 @@ export function publish(
   listeners: Iterable<Listener>,
   waitUntil: WaitUntil,
 ): void {
-  if (event.type === "state") {
-    const { name, from, state, changed, degraded } = event;
-    log("breaker-state", { name, from, state, changed, degraded });
-  }
   for (const listener of listeners) {
     try {
       const work = listener(event);

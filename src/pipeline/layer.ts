@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import type { Address } from "../core/address.ts";
 import { fields, refine } from "../input/parse.ts";
+import { logBreakerState } from "../runtime/breaker-log.ts";
 import type { Handler, Scope } from "./call.ts";
 import { type Classifier, classifySchema, type Judge, judgeOf } from "./classify.ts";
 import { type EventDetail, type LayerType, type Listener, publish } from "./events.ts";
@@ -64,8 +65,10 @@ export function compose(layers: readonly Layer[], inner: Handler, setting: Setti
       storeTimeoutMs,
       shelfFor,
       judge: judgeOf(classify, setting.classify),
-      emit: ({ waitUntil }, detail) =>
-        publish({ ...detail, name, layer: type }, listeners, waitUntil),
+      emit: ({ waitUntil }, detail) => {
+        if (detail.type === "state") logBreakerState({ ...address, ...detail, name });
+        publish({ ...detail, name, layer: type }, listeners, waitUntil);
+      },
     });
   }, inner);
 }

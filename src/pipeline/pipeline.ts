@@ -10,12 +10,13 @@ import { withDeadline } from "../runtime/time.ts";
 import { type OnFailure, withFallback } from "../store/fallback.ts";
 import { createMemoryStore } from "../store/memory.ts";
 import { type Store, storeSchema } from "../store/store.ts";
-import { type Handler, invoke } from "./call.ts";
+import type { Handler } from "./call.ts";
 import { type ClassifyOptions, classifySchema } from "./classify.ts";
 import type { Listener, WaitUntil } from "./events.ts";
 import { compose } from "./layer.ts";
 import { ANY_FALLBACK } from "./layers/fallback.ts";
 import { type LayerOptions, layersSchema } from "./layers.ts";
+import { invoke } from "./promises.ts";
 import { memoryShelf } from "./shelf.ts";
 
 export interface PipelineOptions<Input = unknown, Output = unknown> {

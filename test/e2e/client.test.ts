@@ -119,3 +119,16 @@ test("API keys, statistics and metrics", async () => {
   expect(await client.admin.metrics()).toContain("# TYPE");
   expect(await client.admin.revokeKey(id)).toBe(true);
 });
+
+test("breaker.run counts a returned 5xx, and the log line leaves the key out", async () => {
+  const options = { namespace: "statuses", policy: { consecutiveFailures: 1 } };
+  const run = (status) =>
+    client.breaker.run("secret", () => new Response(null, { status }), options);
+  expect([(await run(404)).status, (await run(503)).status]).toEqual([404, 503]);
+  await expect(run(200)).rejects.toMatchObject({ by: "breaker" });
+  await expect
+    .poll(() => worker.logs.find((line) => line.includes('"statuses"')), { timeout: 10_000 })
+    .toContain(
+      '"event":"breaker-state","name":null,"tenant":"default","namespace":"statuses","from":null,"state":"open","changed":true,"degraded":false}',
+    );
+});

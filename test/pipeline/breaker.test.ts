@@ -33,7 +33,7 @@ it("opens, rejects with the wait, probes once and closes, telling of each step",
   expect(events.filter(({ type }) => type === "rejected")).toHaveLength(20);
   const lines = console.log.mock.calls.map(([line]) => JSON.parse(line));
   expect(lines).toMatchObject(
-    states.map((state) => ({ event: "breaker-state", name: "api", state })),
+    states.map((state) => ({ event: "breaker-state", name: "api", namespace: "pipelines", state })),
   );
 });
 

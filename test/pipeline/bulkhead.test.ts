@@ -118,3 +118,10 @@ it("moves the queue when a permit that was granted after a waiter fell asleep ex
   expect(await finished(grants[3])).toMatchObject({ allowed: true });
   expect(Date.now() - startedAt).toBe(200);
 });
+
+it("renews a permit with a tiny ttl no more than every 50 ms", async () => {
+  const store = watchedStore();
+  const { call } = around(() => after(120), [{ type: "bulkhead", ttl: 3 }], { name: "api", store });
+  await finished(call());
+  expect(store.commands.filter(({ op }) => op === "bulkhead-renew")).toHaveLength(2);
+});

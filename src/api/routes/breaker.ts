@@ -4,7 +4,7 @@ import type { BreakerResult } from "../../core/key/commands.ts";
 import { fields } from "../../input/parse.ts";
 import { breakerPolicySchema } from "../../input/policies.ts";
 import { oneOf, outcome } from "../../input/values.ts";
-import { log } from "../../runtime/log.ts";
+import { logBreakerState } from "../../runtime/breaker-log.ts";
 import { newSlotId } from "../../store/store.ts";
 import { addressIn, adminAddress, bucketFields, eitherPlaceFields } from "../addressing.ts";
 import { breakerState, count } from "../answers.ts";
@@ -15,13 +15,21 @@ import { latencyMs, slot } from "./report-fields.ts";
 const stateAnswer = v.object({ state: breakerState });
 
 function noted(
-  { state, changed }: BreakerResult,
+  { state, changed, degraded }: BreakerResult,
   address: Address,
   { observer }: Services,
 ): Pick<BreakerResult, "state"> {
   observer?.sawBreaker(address, state);
-  if (changed)
-    log("breaker-state", { tenant: address.tenant, namespace: address.namespace, state });
+  if (changed) {
+    logBreakerState({
+      ...address,
+      name: null,
+      from: null,
+      state,
+      changed,
+      degraded: degraded === true,
+    });
+  }
   return { state };
 }
 

@@ -1,6 +1,6 @@
 import type { Address } from "../../core/address.ts";
 import { SECOND } from "../../core/bounds.ts";
-import { within } from "../../pipeline/call.ts";
+import { within } from "../../pipeline/promises.ts";
 import type { ResponseCopy } from "../../pipeline/sharing.ts";
 import { type Entry, memoryShelf, type Shelf } from "../../pipeline/shelf.ts";
 import { sha256 } from "../../runtime/digest.ts";

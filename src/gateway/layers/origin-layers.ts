@@ -1,8 +1,10 @@
 import * as v from "valibot";
 import { callback } from "../../input/values.ts";
-import { type Call, type Handler, invoke, type Scope } from "../../pipeline/call.ts";
+import type { Call, Handler, Scope } from "../../pipeline/call.ts";
 import type { FallbackHandler, FallbackLayer } from "../../pipeline/layers/fallback.ts";
 import { type LayerOptions, layersSchema } from "../../pipeline/layers.ts";
+import { invoke } from "../../pipeline/promises.ts";
+import { isResponse } from "../../runtime/response.ts";
 import { type Target, type TargetOptions, targetSchema } from "../target.ts";
 import type { RuleContext, Visit } from "../visit.ts";
 
@@ -46,7 +48,7 @@ export function handlerOf(target: Target): Handler {
 function givingResponses(handler: FallbackHandler): FallbackHandler {
   return async (request, failure) => {
     const response = await handler(request, failure);
-    if (response instanceof Response && response.status !== 0) return response;
+    if (isResponse(response)) return response;
     throw new TypeError("the fallback's handler did not return a Response");
   };
 }

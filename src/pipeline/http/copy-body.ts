@@ -1,6 +1,6 @@
 import { SECOND } from "../../core/bounds.ts";
 import { readBody } from "../../runtime/read-body.ts";
-import { within } from "../call.ts";
+import { within } from "../promises.ts";
 
 /** A body of no declared length that takes longer than this is taken for a stream. */
 const UNDECLARED_MS = SECOND;

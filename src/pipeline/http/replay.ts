@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import { MOST } from "../../core/bounds.ts";
-import { takes } from "../../input/parse.ts";
-import { list } from "../../input/values.ts";
-import { abortable, type Call, changed } from "../call.ts";
+import { methodList } from "../../input/http.ts";
+import { type Call, changed } from "../call.ts";
+import { abortable } from "../promises.ts";
 import { copyBody } from "./copy-body.ts";
 
 export interface ReplayOptions {
@@ -10,15 +10,8 @@ export interface ReplayOptions {
   methods?: readonly string[] | undefined;
 }
 
-const methodMessage = takes('a method such as "POST"');
-const method = v.pipe(
-  v.string(methodMessage),
-  v.regex(/^[a-z-]+$/i, methodMessage),
-  v.toUpperCase(),
-);
-
 export const replayFields = {
-  methods: v.optional(list(method, 1), ["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE"]),
+  methods: v.optional(methodList, ["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE"]),
 };
 
 /** Gives the call afresh for each attempt; `undefined` if it can be made only once. */

@@ -1,9 +1,10 @@
 import type { BreakerPolicy } from "../../core/breaker/policy.ts";
 import { type BreakerOptions, breakerFields, toBreakerPolicy } from "../../input/policies.ts";
-import { abortable, type Call, type Handler, settle, unwrap } from "../call.ts";
+import type { Call, Handler } from "../call.ts";
 import { type ClassifyOptions, outcomeOf } from "../classify.ts";
 import { RejectedError } from "../errors.ts";
 import { classifyField, defineLayer, type LayerSchema, type Site } from "../layer.ts";
+import { abortable, settle, unwrap } from "../promises.ts";
 import { BreakerMirror } from "./breaker-mirror.ts";
 
 /** Stops calling an origin that is failing, and tries it again later. */

@@ -3,13 +3,15 @@ import type { BulkheadPolicy } from "../../core/bulkhead/policy.ts";
 import type { BulkheadGrant } from "../../core/key/commands.ts";
 import type { Outcome } from "../../core/outcome.ts";
 import { type BulkheadOptions, bulkheadFields, toBulkheadPolicy } from "../../input/policies.ts";
+import { renewalIntervalMs } from "../../runtime/renewal.ts";
 import { newSlotId } from "../../store/store.ts";
-import { abortable, type Call, type Handler, type Scope, settle, under, unwrap } from "../call.ts";
+import { type Call, type Handler, type Scope, under } from "../call.ts";
 import { type ClassifyOptions, outcomeOf } from "../classify.ts";
 import { RejectedError } from "../errors.ts";
 import { hasBodyToSend, watchBody } from "../http/body.ts";
 import { classifyField, defineLayer, type LayerSchema, type Site } from "../layer.ts";
 import { Link } from "../link.ts";
+import { abortable, settle, unwrap } from "../promises.ts";
 
 /** Caps concurrent calls across all who share the store. */
 export interface BulkheadLayer<Output = unknown> extends BulkheadOptions {
@@ -20,15 +22,9 @@ export interface BulkheadLayer<Output = unknown> extends BulkheadOptions {
 /** There is no telling when a permit will be free. */
 const RETRY_AFTER_MS = SECOND;
 
-/** So a permit outlives one lost renewal. */
-const RENEWALS_PER_TTL = 3;
-
-/** A timer takes no more than about 24 days. */
-const LONGEST_RENEWAL_MS = 3600 * SECOND;
-
 function bulkhead(policy: BulkheadPolicy, next: Handler, site: Site): Handler {
   const link = new Link(site.address);
-  const renewEveryMs = Math.min(LONGEST_RENEWAL_MS, policy.ttlMs / RENEWALS_PER_TTL);
+  const renewEveryMs = renewalIntervalMs(policy.ttlMs);
   let cap = policy.maxConcurrent;
 
   async function acquire({ scope, signal }: Call, permit: string): Promise<BulkheadGrant> {

@@ -1,11 +1,12 @@
 import * as v from "valibot";
 import { SECOND } from "../../core/bounds.ts";
 import { type Duration, duration } from "../../input/duration.ts";
-import { abortable, type Call, type Handler, settle, unwrap, within } from "../call.ts";
+import type { Call, Handler } from "../call.ts";
 import { type ClassifyOptions, wantsStandIn } from "../classify.ts";
 import { discard } from "../http/body.ts";
 import { directive, hasCredentials } from "../http/privacy.ts";
 import { classifyField, defineLayer, type LayerSchema, type Site } from "../layer.ts";
+import { abortable, settle, unwrap, within } from "../promises.ts";
 import { copyOf, keyOf, revive, type SharingOptions, sharingFields, suits } from "../sharing.ts";
 import { type Entry, sizeOf } from "../shelf.ts";
 

@@ -2,16 +2,9 @@ import * as v from "valibot";
 import { BoundedMap } from "../../core/bounded-map.ts";
 import { MOST, SECOND } from "../../core/bounds.ts";
 import { type Duration, duration } from "../../input/duration.ts";
-import {
-  abortable,
-  type Call,
-  type Handler,
-  type Settled,
-  settle,
-  unwrap,
-  within,
-} from "../call.ts";
+import type { Call, Handler } from "../call.ts";
 import { defineLayer, type LayerSchema, type Site } from "../layer.ts";
+import { abortable, type Settled, settle, unwrap, within } from "../promises.ts";
 import {
   type Copy,
   copyOf,

@@ -1,13 +1,14 @@
 import * as v from "valibot";
 import { Misfit } from "../../input/parse.ts";
 import { callback } from "../../input/values.ts";
-import { type Call, type Handler, invoke, type Settled, settle, unwrap } from "../call.ts";
+import type { Call, Handler } from "../call.ts";
 import { type ClassifyOptions, wantsStandIn } from "../classify.ts";
 import { RejectedError } from "../errors.ts";
 import { discard } from "../http/body.ts";
 import { type FixedResponse, fixedResponseSchema } from "../http/fixed-response.ts";
 import { type ReplayOptions, replayFields, replayOf } from "../http/replay.ts";
 import { classifyField, defineLayer, type LayerSchema, type Wrap } from "../layer.ts";
+import { invoke, type Settled, settle, unwrap } from "../promises.ts";
 
 /** Gets the call's input and how it ended. A failed response's body has been cancelled. */
 export type FallbackHandler<Input = unknown, Output = unknown> = (

@@ -2,12 +2,13 @@ import * as v from "valibot";
 import { HOUR } from "../../core/bounds.ts";
 import { type Duration, duration } from "../../input/duration.ts";
 import { integer } from "../../input/values.ts";
-import { type Call, type Settled, settle, under, unwrap, within } from "../call.ts";
+import { type Call, under } from "../call.ts";
 import type { ClassifyOptions } from "../classify.ts";
 import { RejectedError } from "../errors.ts";
 import { discard } from "../http/body.ts";
 import { type ReplayOptions, replayFields, replayOf } from "../http/replay.ts";
 import { classifyField, defineLayer, type LayerSchema } from "../layer.ts";
+import { type Settled, settle, unwrap, within } from "../promises.ts";
 
 /** Starts another attempt while a call is slow. The first success wins. */
 export interface HedgeLayer<Output = unknown> extends ReplayOptions {

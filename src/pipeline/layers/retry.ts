@@ -4,11 +4,12 @@ import { type Duration, duration } from "../../input/duration.ts";
 import { takes } from "../../input/parse.ts";
 import { integer, number, oneOf } from "../../input/values.ts";
 import { sleep } from "../../runtime/time.ts";
-import { type Handler, settle, unwrap } from "../call.ts";
+import type { Handler } from "../call.ts";
 import type { ClassifyOptions } from "../classify.ts";
 import { discard } from "../http/body.ts";
 import { type ReplayOptions, replayFields, replayOf } from "../http/replay.ts";
 import { classifyField, defineLayer, type LayerSchema, type Site } from "../layer.ts";
+import { settle, unwrap } from "../promises.ts";
 
 /** Tries a `retriable` call again. */
 export interface RetryLayer<Output = unknown> extends ReplayOptions {
