@@ -3,19 +3,13 @@ import { takes } from "../input/parse.ts";
 import { callback, integer, list } from "../input/values.ts";
 import { warn } from "../runtime/log.ts";
 import { copyBody } from "./http/copy-body.ts";
-import {
-  fitsVariant,
-  isPlainRead,
-  tellingHeaders,
-  type Variant,
-  variantOf,
-} from "./http/privacy.ts";
+import { fitsVariant, tellingHeaders, type Variant, variantOf } from "./http/privacy.ts";
 
 /** What `coalesce` and `cache` both take. */
 export interface SharingOptions<Input = unknown> {
   /**
    * Calls with one key are alike; `undefined` keeps a call to itself. By default a request's URL,
-   * or an input that is plain JSON data. A request's headers count whatever this gives.
+   * or an input that is plain JSON data. A request's host and headers count whatever this gives.
    */
   key?: ((input: Input) => string | undefined) | undefined;
   /** Further request headers that don't change the answer, unless `Vary` names them. */
@@ -85,9 +79,10 @@ function baseKey(input: unknown, { key }: Sharing): string | undefined {
 /** Equal for calls that may share a result; `undefined` for a call that may not. */
 export function keyOf(input: unknown, sharing: Sharing): string | undefined {
   if (!(input instanceof Request)) return baseKey(input, sharing);
-  const base = isPlainRead(input) ? baseKey(input, sharing) : undefined;
+  const headers = tellingHeaders(input, sharing.ignoreHeaders);
+  const base = headers && baseKey(input, sharing);
   if (base === undefined) return undefined;
-  return JSON.stringify([base, tellingHeaders(input, sharing.ignoreHeaders)]);
+  return JSON.stringify(sharing.key ? [base, headers, new URL(input.url).host] : [base, headers]);
 }
 
 /** `undefined` if the result is its caller's alone. It stays usable either way. */

@@ -40,10 +40,19 @@ describe.each(Object.entries(LAYERS))("%s", (type, both) => {
       {},
     ],
     ["a Vary that matches", { "user-agent": "a" }, { "user-agent": "a" }, { vary: "User-Agent" }],
+    ["ordinary connections", { connection: "Keep-Alive, TE" }, { connection: "close" }, {}],
     ["an ignored header", { "x-span": "1" }, { "x-span": "2" }, {}],
   ])("shares between %s", async (_, a, b, headers) => {
     const { call } = around(numbering(headers), layer({ ignoreHeaders: ["X-Span"] }));
     expect(await both(call, get(a), get(b))).toEqual(["answer 1", "answer 1"]);
+  });
+
+  it.each([
+    ["https://api.test/other", "answer 1"],
+    ["https://other.test/", "answer 2"],
+  ])("under one custom key, %s gets %s", async (url, answer) => {
+    const { call } = around(numbering(), layer({ key: () => "same" }));
+    expect(await both(call, get(), new Request(url))).toEqual(["answer 1", answer]);
   });
 
   it.each([
@@ -52,6 +61,19 @@ describe.each(Object.entries(LAYERS))("%s", (type, both) => {
     ["Cookie", get({ cookie: "s=a" }), get({ cookie: "s=b" }), {}],
     ["an origin's own credential", get({ "x-api-key": "a" }), get({ "x-api-key": "b" }), {}],
     ["Range", get({ range: "bytes=0-1" }), get(), {}],
+    ["bodies", get({ "content-length": "3" }), get({ "content-length": "3" }), {}],
+    [
+      "chunked bodies",
+      get({ "transfer-encoding": "chunked" }),
+      get({ "transfer-encoding": "chunked" }),
+      {},
+    ],
+    [
+      "a header that Connection drops",
+      get({ "x-tenant": "a", connection: "close, X-Tenant" }),
+      get({ "x-tenant": "a" }),
+      {},
+    ],
     ["queries", get({}, "/?a"), get({}, "/?b"), {}],
     ["POSTs", get({}, "/", "POST"), get({}, "/", "POST"), {}],
     ["Set-Cookie", get(), get(), { "set-cookie": "s=1" }],
@@ -175,4 +197,21 @@ describe("cache", () => {
     await call(0);
     expect(run).toHaveBeenCalledTimes(21);
   });
+});
+
+const DATE = "Wed, 01 Jan 2020 00:00:00 GMT";
+const LATER = "Wed, 01 Jan 2020 00:00:10 GMT";
+
+it.each([
+  [{ expires: "0" }, [1, 2, 3]],
+  [{ expires: "3600" }, [1, 2, 3]],
+  [{ expires: LATER }, [1, 2, 3]],
+  [{ expires: LATER, date: DATE }, [1, 1, 2]],
+  [{ expires: "0", "cache-control": "max-age=60" }, [1, 1, 1]],
+])("a cache of %j gives the answers %j, 6 s apart", async (headers, answers) => {
+  const { call } = around(numbering(headers), [{ type: "cache", ttl: "1m" }]);
+  for (const answer of answers) {
+    expect(await finished(textOf(call(get())))).toBe(`answer ${answer}`);
+    await pass(6000);
+  }
 });

@@ -17,18 +17,27 @@ const UNKNOWABLE = /^(?:\*|forwarded|x-forwarded-for|x-real-ip|true-client-ip)$/
 /** The values that a request had for the headers that its response varies on. */
 export type Variant = readonly (readonly [name: string, value: string | null])[];
 
-/** Whether the request is a plain read, which another just like it could answer. */
-export function isPlainRead({ method, headers }: Request): boolean {
-  return method === "GET" && !headers.has("upgrade");
+/** Whether a header makes a GET more than a plain read, which another just like it could answer. */
+function setsApart([name, value]: [string, string]): boolean {
+  if (name === "content-length") return value !== "0";
+  // The headers that it names are dropped on the way, so the origin would answer another request.
+  if (name === "connection") return !/^(?:(?:keep-alive|close|te)(?:\s*,\s*|$))*$/i.test(value);
+  return name === "transfer-encoding" || name === "upgrade";
 }
 
 export function hasCredentials({ headers }: Request): boolean {
   return headers.has("authorization") || headers.has("cookie");
 }
 
-/** The headers that two requests must have in common. */
-export function tellingHeaders({ headers }: Request, ignored: readonly string[]): string[][] {
-  return [...headers].filter(([name]) => !NEUTRAL.test(name) && !ignored.includes(name));
+/** The headers that two requests must have in common; `undefined` if this is no plain read. */
+export function tellingHeaders(
+  request: Request,
+  ignored: readonly string[],
+): string[][] | undefined {
+  if (request.method !== "GET") return undefined;
+  const headers = [...request.headers];
+  if (headers.some(setsApart)) return undefined;
+  return headers.filter(([name]) => !NEUTRAL.test(name) && !ignored.includes(name));
 }
 
 /** The argument of a Cache-Control directive: `""` if it has none, `undefined` if it is absent. */

@@ -13,7 +13,7 @@ import { type Entry, sizeOf } from "../shelf.ts";
 /** Keeps successes for a while, and longer to stand in for failures. */
 export interface CacheLayer<Input = unknown, Output = unknown> extends SharingOptions<Input> {
   type: "cache";
-  /** How long a result is fresh. A response's own shorter `s-maxage` or `max-age` wins. */
+  /** How long a result is fresh. A response's own shorter `s-maxage`, `max-age` or `Expires` wins. */
   ttl: Duration;
   /** For this long after that, it is served if the call fails or is rejected; 0 by default. */
   staleOnError?: Duration | undefined;
@@ -38,6 +38,19 @@ const COPY_GRACE_MS = 20;
 const millisecondsIn = (seconds: string | null): number =>
   /^\d{1,10}$/.test(seconds ?? "") ? Number(seconds) * SECOND : 0;
 
+/** `Date.parse` takes "3600" for a year; an HTTP date starts with its weekday. */
+const timeIn = (date: string | null): number =>
+  (date && /^[a-z]{3}/i.test(date) && Date.parse(date)) || 0;
+
+/** How long a response says that it is fresh (RFC 9111, 4.2.1). An invalid `Expires` has passed. */
+function statedLifeMs(headers: Headers, now: number): number {
+  const maxAge = directive(headers, "s-maxage") ?? directive(headers, "max-age");
+  if (maxAge !== undefined) return millisecondsIn(maxAge);
+  const expires = headers.get("expires");
+  if (expires === null) return Number.POSITIVE_INFINITY;
+  return Math.max(0, timeIn(expires) - (timeIn(headers.get("date")) || now));
+}
+
 function lifeOf(value: unknown, { ttl, staleOnError }: Settings, now: number): Life | undefined {
   let bornAt = now;
   let freshUntil = now + ttl;
@@ -46,9 +59,8 @@ function lifeOf(value: unknown, { ttl, staleOnError }: Settings, now: number): L
     const { headers, status } = value;
     const has = (name: string): boolean => directive(headers, name) !== undefined;
     if (!CACHEABLE.has(status) || has("no-cache")) return undefined;
-    const maxAge = directive(headers, "s-maxage") ?? directive(headers, "max-age");
     bornAt -= millisecondsIn(headers.get("age"));
-    if (maxAge !== undefined) freshUntil = Math.min(freshUntil, bornAt + millisecondsIn(maxAge));
+    freshUntil = Math.min(freshUntil, bornAt + statedLifeMs(headers, now));
     if (has("must-revalidate") || has("proxy-revalidate")) staleMs = 0;
   }
   const keepUntil = freshUntil + staleMs;
