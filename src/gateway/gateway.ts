@@ -24,6 +24,10 @@ export function createGateway(settings: GatewaySettings): (c: Context) => Promis
     const visit = new LiveVisit(c, settings.clientIp);
     const denial = guard.denial(visit);
     if (denial) return denial;
+    // The runtime would send it on as a GET, which the rules on GET have not seen.
+    if (visit.method !== "GET" && /websocket/i.test(visit.header("upgrade") ?? "")) {
+      return refuse(refusal(400, "Upgrade: websocket goes with GET only."), visit, settings.errors);
+    }
     for (const origin of origins) {
       if (origin.match && !(await matches(origin.match, visit, false))) continue;
       const backend = backendOf(c.env);

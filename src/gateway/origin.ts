@@ -4,10 +4,11 @@ import { SECOND } from "../core/bounds.ts";
 import { fields } from "../input/parse.ts";
 import { name } from "../input/values.ts";
 import { type ClassifyOptions, classifySchema } from "../pipeline/classify.ts";
-import { RejectedError, TimeoutError } from "../pipeline/errors.ts";
+import { RejectedError, TimeoutError, withoutBlame } from "../pipeline/errors.ts";
 import type { Listener } from "../pipeline/events.ts";
 import { compose } from "../pipeline/layer.ts";
 import { messageOf, warn } from "../runtime/log.ts";
+import { HttpError } from "../runtime/problem.ts";
 import { waitUntil } from "../runtime/workers.ts";
 import type { GatewayBackend } from "./backend.ts";
 import { CLIENT_LEFT } from "./guard.ts";
@@ -65,6 +66,7 @@ type Send = (visit: Visit, backend: GatewayBackend) => Promise<Response>;
 const HELD_OPEN_RETRY_MS = 30 * SECOND;
 
 function refusalOf(error: unknown, origin: string): Refusal {
+  if (error instanceof HttpError) return refusal(error.status, error.message);
   const cause = messageOf(error);
   if (error instanceof RejectedError) {
     const trouble = error.layer === "breaker" ? "unavailable" : "busy";
@@ -103,7 +105,7 @@ export function createOrigin(origin: OriginSettings, settings: SharedOriginSetti
         const degraded = error instanceof RejectedError && error.degraded;
         const headers: Record<string, string> = {};
         if (degraded && settings.headers !== "none") headers["Edgeweir-Degraded"] = "true";
-        return refuse(refusalOf(error, name), visit, settings.errors, headers);
+        return refuse(refusalOf(withoutBlame(error), name), visit, settings.errors, headers);
       }),
   };
 }

@@ -2,7 +2,10 @@ import * as v from "valibot";
 import { fields, Misfit, refine, show, takes } from "../input/parse.ts";
 import { bindingName } from "../input/store-options.ts";
 import { callback } from "../input/values.ts";
+import { CallerFault } from "../pipeline/errors.ts";
+import { HttpError } from "../runtime/problem.ts";
 import { isResponse } from "../runtime/response.ts";
+import { readingsOf } from "./paths.ts";
 import type { RuleContext, RuleFunction } from "./visit.ts";
 
 /** A URL, `"zone"` for the route's own origin, a service binding, or a function. */
@@ -33,6 +36,11 @@ function dropHopByHop(headers: Headers): void {
   for (const name of HOP_BY_HOP) headers.delete(name);
 }
 
+/** If the boldest reading climbs above the root, a segment put in front of the path leaves no trace. */
+function climbsOut(path: string): boolean {
+  return readingsOf(`/base${path}`)[0] === readingsOf(path)[0];
+}
+
 /**
  * Hono's proxy helper decodes bodies and drops WebSockets; this passes both through. The path is
  * joined as text, never resolved, so that `//other.example/x` stays a path.
@@ -47,8 +55,12 @@ function urlTarget(written: string): Target {
     throw new Misfit([], "takes a URL with no credentials, query or fragment");
   }
   const prefix = base.origin + base.pathname.replace(/\/+$/, "");
+  const hasBasePath = prefix !== base.origin;
   return (request, { ip }) => {
     const { host, protocol, pathname, search } = new URL(request.url);
+    if (hasBasePath && climbsOut(pathname)) {
+      return Promise.reject(new CallerFault(new HttpError(400, "path: it climbs above the root")));
+    }
     const outgoing = new Request(prefix + pathname + search, request);
     const { headers } = outgoing;
     dropHopByHop(headers);

@@ -32,6 +32,8 @@ export interface Visit {
   readonly query: URLSearchParams;
   readonly country: string | undefined;
   readonly asn: string | undefined;
+  /** Absent in a replay: logs don't say. */
+  readonly hasBody?: boolean;
   readonly request: Request;
   readonly context: RuleContext;
   header(name: string): string | undefined;
@@ -94,6 +96,10 @@ export class LiveVisit implements Visit {
     return this.request.cf?.asn?.toString();
   }
 
+  get hasBody(): boolean {
+    return Boolean(this.header("transfer-encoding") || Number(this.header("content-length")));
+  }
+
   get context(): RuleContext {
     return { env: this.#hono.env, ip: this.client.ip, hono: this.#hono };
   }
@@ -125,6 +131,7 @@ export function isPreflight(visit: Visit): boolean {
   return (
     visit.method === "OPTIONS" &&
     visit.header("origin") !== undefined &&
-    visit.header("access-control-request-method") !== undefined
+    visit.header("access-control-request-method") !== undefined &&
+    !visit.hasBody
   );
 }

@@ -15,7 +15,7 @@ export interface Call {
   readonly input: unknown;
   readonly signal: AbortSignal;
   readonly scope: Scope;
-  /** Passed through untouched: the gateway's `RuleContext`. */
+  /** Passed through untouched: the gateway's `Visit`. */
   readonly context?: unknown;
 }
 

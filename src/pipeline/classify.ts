@@ -5,7 +5,7 @@ import { fields, show } from "../input/parse.ts";
 import { callback, list } from "../input/values.ts";
 import { warn } from "../runtime/log.ts";
 import type { Call } from "./call.ts";
-import { RejectedError, TimeoutError } from "./errors.ts";
+import { CallerFault, RejectedError, TimeoutError } from "./errors.ts";
 import type { Settled } from "./promises.ts";
 
 const CLASSES = ["success", "retriable", "failure", "ignore"] as const;
@@ -25,7 +25,7 @@ export type ClassifyOptions<Output = unknown> =
   Classifier<Output> | { readonly [Class in Classification]?: readonly Status[] | undefined };
 
 /** Classifies how a call ended. */
-export type Judge = (result: Settled, call: Pick<Call, "signal">) => Classification;
+export type Judge = (result: Settled, call: Pick<Call, "signal" | "input">) => Classification;
 
 const statuses = v.optional(list(status));
 
@@ -47,12 +47,16 @@ export const classifySchema: v.GenericSchema<unknown, Classifier> = v.lazy((inpu
   typeof input === "function" ? byFunction : byStatus,
 );
 
-export function byDefault({ ok, value }: Settled): Classification {
+/** Any client can make an origin say that it does not implement some other method. */
+const COMMON_METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
+
+export function byDefault({ ok, value }: Settled, input?: unknown): Classification {
   if (!ok) return "retriable";
   const status = value instanceof Response ? value.status : 0;
   if (status < 500) return "success";
+  if (status !== 501 && status !== 505) return "retriable";
   // The origin will never implement it, however often it is asked.
-  return status === 501 || status === 505 ? "failure" : "retriable";
+  return input instanceof Request && !COMMON_METHODS.includes(input.method) ? "ignore" : "failure";
 }
 
 function consult(classifier: Classifier, result: Settled): Classification | undefined {
@@ -68,12 +72,15 @@ function consult(classifier: Classifier, result: Settled): Classification | unde
 
 /** Asks the layer's classifier, then the pipeline's, then the default. */
 export function judgeOf(own: Classifier | undefined, shared: Classifier | undefined): Judge {
-  // A refusal by a layer, and a failure after the caller left, say nothing of the origin.
+  // A layer's refusal, the caller's own fault and a failure after it left say nothing of the origin.
   return (result, call) => {
-    if (result.error instanceof RejectedError) return "ignore";
+    if (result.error instanceof RejectedError || result.error instanceof CallerFault)
+      return "ignore";
     if (!result.ok && callerLeft(call)) return "ignore";
     const verdict =
-      (own && consult(own, result)) ?? (shared && consult(shared, result)) ?? byDefault(result);
+      (own && consult(own, result)) ??
+      (shared && consult(shared, result)) ??
+      byDefault(result, call.input);
     return verdict !== "success" && callerLeft(call) ? "ignore" : verdict;
   };
 }
@@ -87,9 +94,7 @@ export function outcomeOf(classification: Classification): Outcome {
 }
 
 /** Whether a caller that is still there would rather have a stand-in than this result. */
-export function wantsStandIn(result: Settled, signal: AbortSignal, judge: Judge): boolean {
-  if (signal.aborted) return false;
-  return (
-    result.error instanceof RejectedError || outcomeOf(judge(result, { signal })) === "failure"
-  );
+export function wantsStandIn(result: Settled, call: Call, judge: Judge): boolean {
+  if (call.signal.aborted) return false;
+  return result.error instanceof RejectedError || outcomeOf(judge(result, call)) === "failure";
 }

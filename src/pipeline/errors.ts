@@ -34,3 +34,13 @@ export class TimeoutError extends Error {
 export class ChaosError extends Error {
   override readonly name: string = "ChaosError";
 }
+
+/** Carries a failure that says nothing of the origin out through the layers. Callers get `cause`. */
+export class CallerFault extends Error {
+  constructor(cause: unknown) {
+    super("the request was at fault", { cause });
+  }
+}
+
+export const withoutBlame = (error: unknown): unknown =>
+  error instanceof CallerFault ? error.cause : error;

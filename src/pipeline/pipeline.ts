@@ -12,6 +12,7 @@ import { createMemoryStore } from "../store/memory.ts";
 import { type Store, storeSchema } from "../store/store.ts";
 import type { Handler } from "./call.ts";
 import { type ClassifyOptions, classifySchema } from "./classify.ts";
+import { withoutBlame } from "./errors.ts";
 import type { Listener, WaitUntil } from "./events.ts";
 import { compose } from "./layer.ts";
 import { ANY_FALLBACK } from "./layers/fallback.ts";
@@ -131,7 +132,11 @@ export function pipeline<Input = void, Output = unknown>(
     const { signal = new AbortController().signal, waitUntil = settings.waitUntil ?? letRun } =
       given === undefined ? {} : parse(callSchema, given, "options");
     signal.throwIfAborted();
-    return handler({ input, signal, scope: { store, waitUntil } }) as Promise<Output>;
+    try {
+      return (await handler({ input, signal, scope: { store, waitUntil } })) as Output;
+    } catch (error) {
+      throw withoutBlame(error);
+    }
   }
 
   function subscribe(listener: Listener): () => void {

@@ -1,12 +1,15 @@
 import * as v from "valibot";
 import { callback } from "../../input/values.ts";
 import type { Call, Handler, Scope } from "../../pipeline/call.ts";
+import { CallerFault, withoutBlame } from "../../pipeline/errors.ts";
+import { isReplay, takesNoBody } from "../../pipeline/http/replay.ts";
 import type { FallbackHandler, FallbackLayer } from "../../pipeline/layers/fallback.ts";
 import { type LayerOptions, layersSchema } from "../../pipeline/layers.ts";
 import { invoke } from "../../pipeline/promises.ts";
 import { isResponse } from "../../runtime/response.ts";
 import { type Target, type TargetOptions, targetSchema } from "../target.ts";
-import type { RuleContext, Visit } from "../visit.ts";
+import type { Visit } from "../visit.ts";
+import { sendUpload } from "./upload.ts";
 
 /** A layer around an origin. A fallback's `target` is written like the origin's own. */
 export type OriginLayerOptions =
@@ -19,12 +22,12 @@ export type OriginLayerOptions =
 export class OriginCall implements Call {
   readonly input: Request;
   readonly scope: Scope;
-  readonly context: RuleContext;
+  readonly context: Visit;
 
-  constructor({ request, context }: Visit, scope: Scope) {
-    this.input = request;
+  constructor(visit: Visit, scope: Scope) {
+    this.input = visit.request;
     this.scope = scope;
-    this.context = context;
+    this.context = visit;
   }
 
   get signal(): AbortSignal {
@@ -34,14 +37,33 @@ export class OriginCall implements Call {
 
 /** A target as the innermost step of a pipeline. */
 export function handlerOf(target: Target): Handler {
+  async function send(call: Call, body?: ReadableStream): Promise<Response> {
+    const request = call.input as Request;
+    const { context } = call.context as Visit;
+    // Unless a layer has a signal of its own, there is nothing to add to the request or to watch.
+    if (call instanceof OriginCall || call.signal === request.signal) {
+      return target(body ? new Request(request, { body }) : request, context);
+    }
+    const { signal } = call;
+    const init = body ? { signal, body } : { signal };
+    return invoke(signal, () => target(new Request(request, init), context)) as Promise<Response>;
+  }
+
   return async (call) => {
     const request = call.input as Request;
-    const context = call.context as RuleContext;
-    // Unless a layer has a signal of its own, there is nothing to add to the request or to watch.
-    if (call instanceof OriginCall || call.signal === request.signal)
-      return target(request, context);
-    const { signal } = call;
-    return invoke(signal, () => target(new Request(request, { signal }), context));
+    const visit = call.context as Visit;
+    if (!takesNoBody(visit.method)) {
+      const source = isReplay(request) ? null : request.body;
+      return source?.locked === false
+        ? sendUpload(request, source, (body) => send(call, body))
+        : send(call);
+    }
+    try {
+      return await send(call);
+    } catch (error) {
+      // The body of a GET can't be watched, so there is no telling which side failed.
+      throw visit.hasBody ? new CallerFault(withoutBlame(error)) : error;
+    }
   };
 }
 

@@ -96,7 +96,7 @@ function cache(settings: Settings, next: Handler, site: Site): Handler {
       return serve(entry);
     }
     const result = await settle(next(call));
-    if (entry && Date.now() < entry.keepUntil && wantsStandIn(result, signal, site.judge)) {
+    if (entry && Date.now() < entry.keepUntil && wantsStandIn(result, call, site.judge)) {
       discard(result.value);
       site.emit(scope, { type: "cache", result: "stale" });
       return serve(entry);

@@ -34,7 +34,7 @@ type StandIn = (call: Call, result: Settled) => unknown;
 function answerWith(standIn: StandIn): Wrap {
   return (next, site) => async (call) => {
     const result = await settle(next(call));
-    if (!wantsStandIn(result, call.signal, site.judge)) return unwrap(result);
+    if (!wantsStandIn(result, call, site.judge)) return unwrap(result);
     discard(result.value);
     site.emit(call.scope, { type: "fallback" });
     return invoke(call.signal, () => standIn(call, result));
@@ -50,7 +50,7 @@ function sendTo(target: Handler, methods: readonly string[]): Wrap {
     const replay = await replayOf(call, methods);
     const result = await settle(next(replay?.() ?? call));
     const possible = replay !== undefined || neverSent(call, result);
-    if (!possible || !wantsStandIn(result, call.signal, site.judge)) return unwrap(result);
+    if (!possible || !wantsStandIn(result, call, site.judge)) return unwrap(result);
     discard(result.value);
     site.emit(call.scope, { type: "fallback" });
     return target(replay?.() ?? call);
