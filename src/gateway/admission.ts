@@ -4,7 +4,6 @@ import type { Observer } from "../store/observer.ts";
 import { grantorOf, type Store } from "../store/store.ts";
 import type { Plan } from "./plan.ts";
 import { countsStatus, type Rule } from "./rule.ts";
-import { isSuspect, noteDecision } from "./suspects.ts";
 
 /** One rule's answer to one request. */
 export interface Ruling {
@@ -24,55 +23,25 @@ export function refuses({ plan, decision }: Ruling): boolean {
   return !decision.allowed && !plan.rule.shadow;
 }
 
-/** Under a flood one rule's refusal is already known, and the others need not be asked at all. */
-function knownRefusals(plans: readonly Plan[], backend: Backend): Ruling[] {
-  const rulings: Ruling[] = [];
-  for (const plan of plans) {
-    if (plan.rule.shadow) continue;
-    const decision = backend.storeOf(plan.rule).knownRefusal?.(plan.address, plan.command);
-    if (decision) rulings.push({ plan, decision, refunded: false });
+/** `undefined` if a shadow rule could not be asked, which must not harm the request. */
+export async function ask(plan: Plan, backend: Backend): Promise<Ruling | undefined> {
+  try {
+    const decision = await backend.storeOf(plan.rule).run(plan.address, plan.command);
+    return { plan, decision, refunded: false };
+  } catch (error) {
+    if (!plan.rule.shadow) throw error;
+    warn("shadow-rule-failed", error, { rule: plan.rule.name });
+    return undefined;
   }
-  return rulings;
 }
 
-async function ask(plan: Plan, backend: Backend): Promise<Ruling> {
-  const decision = await backend.storeOf(plan.rule).run(plan.address, plan.command);
-  return { plan, decision, refunded: false };
-}
+/** Asks a request's rules. The middleware has one rule, so it does not carry `askAll`. */
+export type Asker = (plans: readonly Plan[], backend: Backend) => Promise<Ruling[]>;
 
-/** Asks these rules at once, and adds to `rulings`. If one fails, every charge is given back. */
-async function askTogether(
-  plans: readonly Plan[],
-  backend: Backend,
-  rulings: Ruling[],
-): Promise<Ruling[]> {
-  const asked = await Promise.allSettled(plans.map((plan) => ask(plan, backend)));
-  let failure: PromiseRejectedResult | undefined;
-  for (const [index, each] of asked.entries()) {
-    const { rule } = plans[index] as Plan;
-    if (each.status === "fulfilled") {
-      rulings.push(each.value);
-      if (!rule.shadow) noteDecision(each.value.plan, each.value.decision);
-    } else if (rule.shadow) warn("shadow-rule-failed", each.reason, { rule: rule.name });
-    else failure ??= each;
-  }
-  if (failure === undefined) return rulings;
-  for (const ruling of rulings) refund(ruling, backend);
-  throw failure.reason;
-}
-
-/** Asks every rule at once, unless some are likely to refuse: those go first, to spare the rest. */
-async function askAll(plans: readonly Plan[], backend: Backend): Promise<Ruling[]> {
-  const known = knownRefusals(plans, backend);
-  if (known.length > 0) return known;
-  const suspects = plans.filter(isSuspect);
-  if (suspects.length === 0) return askTogether(plans, backend, []);
-  const rulings = await askTogether(suspects, backend, []);
-  if (rulings.some(refuses)) return rulings;
-  const rest = plans.filter((plan) => !suspects.includes(plan));
-  await askTogether(rest, backend, rulings);
-  return rulings.sort((a, b) => plans.indexOf(a.plan) - plans.indexOf(b.plan));
-}
+const askOnly: Asker = async ([plan], backend) => {
+  const ruling = plan && (await ask(plan, backend));
+  return ruling ? [ruling] : [];
+};
 
 /** Gives a charge back, without waiting: a later command for the key still comes after it. */
 export function refund(ruling: Ruling, backend: Backend): void {
@@ -90,10 +59,9 @@ export async function admit(
   plans: readonly Plan[],
   client: string,
   backend: Backend,
+  askSeveral: Asker = askOnly,
 ): Promise<Ruling[]> {
-  const only = plans.length === 1 ? plans[0] : undefined;
-  const rulings =
-    only?.rule.shadow === false ? [await ask(only, backend)] : await askAll(plans, backend);
+  const rulings = await (plans.length > 1 ? askSeveral : askOnly)(plans, backend);
   const refused = rulings.some(refuses);
   for (const ruling of rulings) {
     const { plan, decision } = ruling;

@@ -1,6 +1,7 @@
 import type { Context } from "hono";
 import { EVERYTHING } from "../core/key/execute.ts";
 import { recorderFromEnv } from "../stats/recorder.ts";
+import { askAll } from "./ask-all.ts";
 import { backendsFor } from "./backend.ts";
 import { Guard } from "./guard.ts";
 import { matches } from "./match.ts";
@@ -16,7 +17,7 @@ export interface GatewaySettings extends SharedOriginSettings {
 
 /** The handler for gateway traffic: the deny list, the first origin that matches, the rules. */
 export function createGateway(settings: GatewaySettings): (c: Context) => Promise<Response> {
-  const guard = new Guard(settings.rules, settings);
+  const guard = new Guard(settings.rules, settings, askAll);
   const origins = settings.origins.map((origin) => createOrigin(origin, settings));
   const backendOf = backendsFor(settings, { engine: EVERYTHING, observerOf: recorderFromEnv });
 

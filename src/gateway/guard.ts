@@ -2,7 +2,15 @@ import { SECOND } from "../core/bounds.ts";
 import { InputError, UnavailableError } from "../core/errors.ts";
 import { HttpError } from "../runtime/problem.ts";
 import { sleep } from "../runtime/time.ts";
-import { admit, type Backend, type Ruling, refund, refuses, settle } from "./admission.ts";
+import {
+  type Asker,
+  admit,
+  type Backend,
+  type Ruling,
+  refund,
+  refuses,
+  settle,
+} from "./admission.ts";
 import { expose, limitHeaders, policyName, seconds, withHeaders } from "./limit-headers.ts";
 import { inNetworks } from "./networks.ts";
 import { type Plan, planOf } from "./plan.ts";
@@ -53,10 +61,13 @@ function refusalOfError(error: unknown): Refusal {
 export class Guard {
   readonly #rules: readonly Rule[];
   readonly #settings: GuardSettings;
+  readonly #askSeveral: Asker | undefined;
 
-  constructor(rules: readonly Rule[], settings: GuardSettings) {
+  /** More than one rule needs `askSeveral`. */
+  constructor(rules: readonly Rule[], settings: GuardSettings, askSeveral?: Asker) {
     this.#rules = rules;
     this.#settings = settings;
+    this.#askSeveral = askSeveral;
   }
 
   /** The refusal that comes before any rule: for a client on the deny list, or a broken URL. */
@@ -79,7 +90,7 @@ export class Guard {
     const settings = this.#settings;
     let rulings: Ruling[];
     try {
-      rulings = await admit(await this.#plans(visit), visit.client.key, backend);
+      rulings = await admit(await this.#plans(visit), visit.client.key, backend, this.#askSeveral);
     } catch (error) {
       return refuse(refusalOfError(error), visit, settings.errors);
     }

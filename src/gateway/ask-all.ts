@@ -1,0 +1,58 @@
+import { ask, type Backend, type Ruling, refund, refuses } from "./admission.ts";
+import type { Plan } from "./plan.ts";
+import { isSuspect, noteDecision } from "./suspects.ts";
+
+/** Under a flood one rule's refusal is already known, and the others need not be asked at all. */
+function knownRefusals(plans: readonly Plan[], backend: Backend): Ruling[] {
+  const rulings: Ruling[] = [];
+  for (const plan of plans) {
+    if (plan.rule.shadow) continue;
+    const decision = backend.storeOf(plan.rule).knownRefusal?.(plan.address, plan.command);
+    if (decision) rulings.push({ plan, decision, refunded: false });
+  }
+  return rulings;
+}
+
+/** Asks these rules at once, and adds to `rulings`. If one fails, every charge is given back. */
+async function askTogether(
+  plans: readonly Plan[],
+  backend: Backend,
+  rulings: Ruling[],
+): Promise<void> {
+  let failure: PromiseRejectedResult | undefined;
+  for (const each of await Promise.allSettled(plans.map((plan) => ask(plan, backend)))) {
+    if (each.status === "rejected") failure ??= each;
+    else if (each.value) {
+      const { plan, decision } = each.value;
+      rulings.push(each.value);
+      if (!plan.rule.shadow) noteDecision(plan, decision);
+    }
+  }
+  if (failure === undefined) return;
+  for (const ruling of rulings) refund(ruling, backend);
+  throw failure.reason;
+}
+
+/**
+ * Rules with `wait` go last: a turn that is booked and given back still delays those booked behind
+ * it. Within each kind, rules that are likely to refuse go first, to spare the rest.
+ */
+function stageOf(plan: Plan): number {
+  return (plan.command.waitMs ? 2 : 0) + (isSuspect(plan) ? 0 : 1);
+}
+
+/** Asks the rules of each stage at once, until one refuses. Usually there is a single stage. */
+export async function askAll(plans: readonly Plan[], backend: Backend): Promise<Ruling[]> {
+  const rulings = knownRefusals(plans, backend);
+  if (rulings.length > 0) return rulings;
+  const stages: (Plan[] | undefined)[] = [];
+  for (const plan of plans) {
+    const stage = stageOf(plan);
+    stages[stage] ??= [];
+    stages[stage].push(plan);
+  }
+  for (const stage of stages) {
+    if (stage && !rulings.some(refuses)) await askTogether(stage, backend, rulings);
+  }
+  return rulings.sort((a, b) => plans.indexOf(a.plan) - plans.indexOf(b.plan));
+}
