@@ -87,16 +87,15 @@ function cookie(visit: Visit, name: string): PartValue {
   return sole(values);
 }
 
-async function jsonField(visit: Visit, path: string): Promise<PartValue> {
-  const text = new TextDecoder().decode(await visit.body());
+/** `ifNotJson` is the value for a body that does not parse. */
+function jsonField(text: string, path: readonly string[], ifNotJson?: null): PartValue {
   let value: unknown;
   try {
     value = JSON.parse(text);
   } catch {
-    // The origin's parser may be more lenient.
-    return text === "" ? undefined : null;
+    return text === "" ? undefined : ifNotJson;
   }
-  for (const name of path.split(".")) {
+  for (const name of path) {
     const holds = typeof value === "object" && value !== null && Object.hasOwn(value, name);
     value = holds ? (value as Record<string, unknown>)[name] : undefined;
   }
@@ -104,12 +103,29 @@ async function jsonField(visit: Visit, path: string): Promise<PartValue> {
   return typeof value === "object" ? null : String(value);
 }
 
-async function formField(visit: Visit, name: string): Promise<PartValue> {
+/** One body can be both JSON and a form, and there is no telling which the origin will read. */
+const agreed = (own: PartValue, other: PartValue): PartValue =>
+  other === undefined || other === own ? own : null;
+
+async function bodyField(visit: Visit, kind: "json" | "form", name: string): Promise<PartValue> {
   const body = await visit.body();
+  const text = new TextDecoder().decode(body);
   const type = visit.header("content-type") ?? "";
-  if (!/^multipart\/form-data/i.test(type)) {
-    return sole(new URLSearchParams(new TextDecoder().decode(body)).getAll(name));
+  const inForm = (...names: string[]): PartValue => {
+    const form = new URLSearchParams(text);
+    return sole(names.flatMap((each) => form.getAll(each)));
+  };
+  // Many origins take a form's user[email] for JSON's user.email.
+  if (kind === "json") {
+    const asForm = /^$|urlencoded/i.test(type)
+      ? inForm(name, name.replace(/\.([^.]+)/g, "[$1]"))
+      : undefined;
+    // A body that does not parse is garbled: the origin's parser may be more lenient.
+    return agreed(jsonField(text, name.split("."), null), asForm);
   }
+  // Some origins read JSON whatever the type says.
+  const asJson = jsonField(text, name.replaceAll("]", "").split("["));
+  if (!/^multipart\/form-data/i.test(type)) return agreed(inForm(name), asJson);
   const form = new Response(body, { headers: { "content-type": type } }).formData();
   return form.then((entries) => sole(entries.getAll(name))).catch(() => null);
 }
@@ -140,8 +156,7 @@ export function readPart(
     case "param":
       return paramOf(match, visit, name) ?? visit.context.hono?.req.param(name);
     case "json":
-      return jsonField(visit, name);
     case "form":
-      return formField(visit, name);
+      return bodyField(visit, kind, name);
   }
 }
