@@ -86,6 +86,7 @@ export class Guard {
     visit: Visit,
     backend: Backend,
     next: (rulings: readonly Ruling[]) => Response | Promise<Response>,
+    shown?: Ruling[],
   ): Promise<Response> {
     const settings = this.#settings;
     let rulings: Ruling[];
@@ -96,7 +97,7 @@ export class Guard {
     }
     const refusing = rulings.filter(refuses);
     if (refusing.length > 0) {
-      const headers = limitHeaders(rulings, settings.headers);
+      const headers = limitHeaders(rulings, settings.headers, shown);
       return refuse(refusalOf(refusing, settings), visit, settings.errors, headers);
     }
     const turn = awaitTurn(rulings, visit, backend);
@@ -107,7 +108,7 @@ export class Guard {
     if (rulings.some(({ plan }) => plan.count) && !visit.request.signal.aborted) {
       await settle(rulings, response, backend);
     }
-    const headers = limitHeaders(rulings, settings.headers);
+    const headers = limitHeaders(rulings, settings.headers, shown);
     if (
       visit.header("origin") !== undefined &&
       response.headers.has("access-control-allow-origin")

@@ -42,14 +42,21 @@ function addLegacy(headers: Record<string, string>, rulings: readonly Ruling[]):
   headers["X-RateLimit-Reset"] = String(seconds(Date.now() + resetMs));
 }
 
-/** The headers that tell a client where it stands. Shadow rules don't show. */
+/**
+ * The headers that tell a client where it stands. Shadow rules don't show. The legacy headers have
+ * room for one limit, so stacked middlewares pool their rulings in `shown`, and the tightest wins.
+ */
 export function limitHeaders(
   rulings: readonly Ruling[],
   style: HeaderStyle,
+  shown?: Ruling[],
 ): Record<string, string> {
   const headers: Record<string, string> = {};
   if (style === "ietf" || style === "both") addIetf(headers, rulings);
-  if (style === "legacy" || style === "both") addLegacy(headers, rulings);
+  if (style === "legacy" || style === "both") {
+    shown?.push(...rulings);
+    addLegacy(headers, shown ?? rulings);
+  }
   if (style !== "none" && rulings.some(({ decision }) => decision.degraded)) {
     headers["Edgeweir-Degraded"] = "true";
   }

@@ -4,9 +4,12 @@ import { DEFAULT_NAME } from "../core/address.ts";
 import { LIMITS_ONLY } from "../core/key/engine.ts";
 import type { Decision } from "../core/limits/decision.ts";
 import { fields, parse, refine } from "../input/parse.ts";
+import { perObject } from "../runtime/per-object.ts";
 import { offeredRecorder } from "../stats/offer.ts";
 import { type Store, storeSchema } from "../store/store.ts";
+import type { Ruling } from "./admission.ts";
 import { backendsFor } from "./backend.ts";
+import { defaultName } from "./default-name.ts";
 import { Guard } from "./guard.ts";
 import { MiddlewareVisit } from "./middleware-visit.ts";
 import { type RuleOptions, ruleFields, toRule } from "./rule.ts";
@@ -31,6 +34,9 @@ const optionsSchema = v.pipe(
   refine((options) => ({ options, rule: toRule(options, DEFAULT_NAME) })),
 );
 
+/** What the middlewares of one request have put in the legacy headers. */
+const shownIn = perObject((_context: object): Ruling[] => []);
+
 const LIST_HEADERS = ["set-cookie", "vary", "access-control-expose-headers"];
 
 /** A refusal keeps what earlier middleware has set, such as a request id, unless it says otherwise. */
@@ -44,7 +50,8 @@ function withEarlierHeaders(refusal: Response, earlier: Headers): Response {
 }
 
 /**
- * Hono middleware that applies one rule, worldwide. Rules of one `name` share their buckets.
+ * Hono middleware that applies one rule, worldwide. Rules of one `name` share their buckets; by
+ * default the name comes from the limits, `key` and `match`.
  *
  * @example
  * export { EdgeweirBucket } from "edgeweir/hono";
@@ -54,7 +61,7 @@ export function rateLimit(
   given: RateLimitOptions,
 ): MiddlewareHandler<{ Variables: RateLimitVariables }> {
   const { options, rule } = parse(optionsSchema, given, "rateLimit");
-  const guard = new Guard([rule], options);
+  const guard = new Guard([{ ...rule, name: options.name ?? defaultName(rule, given) }], options);
   const backendOf = backendsFor(options, {
     engine: LIMITS_ONLY,
     observerOf: offeredRecorder,
@@ -66,12 +73,17 @@ export function rateLimit(
     const visit = new MiddlewareVisit(c, options.clientIp);
     let admitted = false;
     const response = await (guard.denial(visit) ??
-      guard.run(visit, backend, async ([ruling]) => {
-        if (ruling) c.set("rateLimit", ruling.decision);
-        admitted = true;
-        await next();
-        return c.res;
-      }));
+      guard.run(
+        visit,
+        backend,
+        async ([ruling]) => {
+          if (ruling) c.set("rateLimit", ruling.decision);
+          admitted = true;
+          await next();
+          return c.res;
+        },
+        shownIn(c),
+      ));
     // A handler that gave no response is for Hono to complain of.
     if (admitted && (!c.finalized || response === c.res)) return undefined;
     const final = admitted ? response : withEarlierHeaders(response, c.res.headers);
