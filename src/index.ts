@@ -17,4 +17,4 @@ export { EdgeweirKeys } from "./objects/api-keys.ts";
 export { EdgeweirBucket } from "./objects/bucket.ts";
 export { EdgeweirIndex } from "./objects/key-index.ts";
 export { EdgeweirStats } from "./stats/exported-class.ts";
-export { MissingBindingError } from "./store/durable/from-env.ts";
+export { MissingBindingError } from "./store/durable/bindings.ts";

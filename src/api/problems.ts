@@ -1,7 +1,7 @@
 import { ConflictError, InputError, UnavailableError } from "../core/errors.ts";
 import { warn } from "../runtime/log.ts";
 import { HttpError, type Problem, problem, problemResponse } from "../runtime/problem.ts";
-import { MissingBindingError } from "../store/durable/from-env.ts";
+import { MissingBindingError } from "../store/durable/bindings.ts";
 
 export function toProblem(error: unknown): Problem {
   if (error instanceof HttpError) return problem(error.status, error.message);

@@ -1,5 +1,6 @@
 import type { BulkheadGrant, Command, Result } from "../core/key/commands.ts";
 import type { KeyState } from "../core/key/state.ts";
+import { pause } from "../runtime/time.ts";
 
 /** A key as `Claims` needs it. `apply` must store what it changes, and call `wake`. */
 export interface ClaimedKey {
@@ -39,7 +40,7 @@ export class Claims {
         if (!grant.waiting) return grant;
         const leftMs = giveUpAt - Date.now();
         const watchMs = waiter.watches === NOTHING ? leftMs : key.untilNextExpiry();
-        if (leftMs > 0) await sleep(waiter, Math.min(leftMs, watchMs));
+        if (leftMs > 0) await pause(waiter, Math.min(leftMs, watchMs));
         else key.apply({ op: "bulkhead-release", permit, outcome: "ignore" });
       }
     } finally {
@@ -65,16 +66,6 @@ export class Claims {
       return;
     }
   }
-}
-
-async function sleep(waiter: Waiter, ms: number): Promise<void> {
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  await new Promise<void>((resolve) => {
-    waiter.wake = resolve;
-    timer = setTimeout(resolve, ms);
-  });
-  // Here, and not in `wake`: a timer belongs to the request that set it.
-  clearTimeout(timer as ReturnType<typeof setTimeout>);
 }
 
 export function untilNextExpiry(state: KeyState, now: number): number {

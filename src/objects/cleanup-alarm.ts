@@ -6,8 +6,8 @@ const LINGER_MS = SECOND;
 /** A key that keeps outliving its alarm is looked at ever less often, down to this. */
 const LONGEST_BACKOFF_MS = MINUTE;
 
-/** Alarms run up to a minute late. One that is later than this is taken to be lost. */
-const LOST_AFTER_MS = 2 * MINUTE;
+/** Alarms back off, and run up to a minute late. One that is later than this is taken to be lost. */
+const LOST_AFTER_MS = 3 * MINUTE;
 
 /**
  * Keeps an alarm pending for a stored key that expires. Setting one costs a row, so it does not
@@ -15,7 +15,7 @@ const LOST_AFTER_MS = 2 * MINUTE;
  */
 export class CleanupAlarm {
   readonly #storage: DurableObjectStorage;
-  /** The alarm rings by this instant; `NEVER` if there may be none. */
+  /** The alarm rings by about this instant; `NEVER` if there may be none. */
   #ringsBy = NEVER;
   #dueAt = NEVER;
 
@@ -23,14 +23,14 @@ export class CleanupAlarm {
   constructor(storage: DurableObjectStorage, dueAt: number = NEVER) {
     this.#storage = storage;
     this.#dueAt = dueAt;
-    this.#ringsBy = Math.min(NEVER, dueAt + LONGEST_BACKOFF_MS);
+    this.#ringsBy = dueAt;
   }
 
   /** After a write: the key needs looking at by about `dueAt`. */
   ensure(dueAt: number, now: number): void {
     const at = Math.max(dueAt, now + LINGER_MS);
     const missing = this.#ringsBy === NEVER || this.#ringsBy + LOST_AFTER_MS < now;
-    const drawnIn = dueAt < this.#dueAt && at + LINGER_MS < this.#ringsBy;
+    const drawnIn = dueAt < this.#dueAt && at + LONGEST_BACKOFF_MS < this.#ringsBy;
     this.#dueAt = dueAt;
     if (missing || drawnIn) this.#set(at);
   }

@@ -1,4 +1,4 @@
-import { MINUTE, NEVER } from "../core/bounds.ts";
+import { HOUR, MINUTE, SECOND } from "../core/bounds.ts";
 import { DurableObject } from "../runtime/workers.ts";
 import { type IndexEntry, UPDATE_LIFE_MS } from "./index-shards.ts";
 import { SqlSchema } from "./sql-schema.ts";
@@ -28,7 +28,12 @@ const UPSERT = `INSERT INTO entries VALUES (?, ?, ?, ?)
 
 /** A removed entry is kept until no older update for it can still arrive. */
 const TOMBSTONE_MS = UPDATE_LIFE_MS * 1.5;
-const SWEEP_EVERY_MS = MINUTE;
+
+// A sweep reads every row, and rows read are rationed on the Free plan. So sweeps are a second apart
+// for each row, within these bounds, unless this many updates have come since the last.
+const LEAST_SWEEP_GAP_MS = MINUTE;
+const MOST_SWEEP_GAP_MS = 6 * HOUR;
+const UPDATES_PER_SWEEP = 10_000;
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: false, ignoreBOM: true });
@@ -36,15 +41,19 @@ const decoder = new TextDecoder("utf-8", { fatal: false, ignoreBOM: true });
 /** One shard of a tenant's list of keys. An entry shows until its `until`, swept or not. */
 export class EdgeweirIndex extends DurableObject {
   readonly #schema = new SqlSchema(this.ctx.storage, 1, TABLES);
+  #updates = 0;
 
   async update(entries: readonly IndexEntry[]): Promise<void> {
     const sql = this.#schema.create();
-    let earliest = NEVER;
     for (const { namespace, key, until, stamp } of entries) {
       sql.exec(UPSERT, namespace, encoder.encode(key), until, stamp);
-      earliest = Math.min(earliest, until);
     }
-    await this.#sweepBy(earliest);
+    this.#updates += entries.length;
+    const soon = Date.now() + LEAST_SWEEP_GAP_MS;
+    const pending = await this.ctx.storage.getAlarm();
+    if (pending === null || (this.#updates >= UPDATES_PER_SWEEP && pending > soon)) {
+      await this.ctx.storage.setAlarm(soon);
+    }
   }
 
   keys({ namespace, prefix, after, limit }: KeyRange): string[] {
@@ -76,15 +85,11 @@ export class EdgeweirIndex extends DurableObject {
     const now = Date.now();
     const sql = this.#schema.existing();
     sql?.exec("DELETE FROM entries WHERE until <= ? AND stamp <= ?", now, now - TOMBSTONE_MS);
-    const next = sql?.exec<{ at: number | null }>("SELECT min(until) AS at FROM entries").one().at;
-    if (next === null || next === undefined) return this.#schema.erase();
-    if (next < NEVER) await this.ctx.storage.setAlarm(Math.max(next, now + SWEEP_EVERY_MS));
-  }
-
-  async #sweepBy(until: number): Promise<void> {
-    if (until >= NEVER) return;
-    const at = Math.max(until, Date.now() + SWEEP_EVERY_MS);
-    const pending = await this.ctx.storage.getAlarm();
-    if (pending === null || pending > at + SWEEP_EVERY_MS) await this.ctx.storage.setAlarm(at);
+    this.#updates = 0;
+    const query = "SELECT count(*) AS size, min(until) AS soonest FROM entries";
+    const left = sql?.exec<{ size: number; soonest: number }>(query).one();
+    if (!left?.size) return this.#schema.erase();
+    const gapMs = Math.max(LEAST_SWEEP_GAP_MS, left.size * SECOND, left.soonest - now);
+    await this.ctx.storage.setAlarm(now + Math.min(gapMs, MOST_SWEEP_GAP_MS));
   }
 }

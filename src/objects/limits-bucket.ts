@@ -88,7 +88,7 @@ export class LimitsBucket extends DurableObject<{ EDGEWEIR_INDEX?: IndexBinding 
     if (!listing || (await this.#tellIndex(listing, key.listing.update(0, Date.now())))) return;
     if (key.stored) return;
     // Remember the entry, and try to remove it again.
-    key.listing.saved = listing;
+    key.listing.saved = { ...listing, removing: true };
     key.writeExact();
     key.lookAgain(Date.now(), MINUTE);
   }

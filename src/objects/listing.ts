@@ -7,6 +7,8 @@ export interface SavedListing {
   until: number;
   /** The object has told the index itself; until then it has only asked an isolate to. */
   confirmed: boolean;
+  /** The key was deleted, and the index may or may not have heard. */
+  removing?: true;
 }
 
 /** Most keys are hit in one burst. Their entry lapses by itself, with no second call to the index. */
@@ -30,7 +32,7 @@ export class Listing {
 
   /** A longer lease, if the key now outlives the one that it has. */
   extend(name: string, expiresAt: number, now: number): IndexUpdate | undefined {
-    const held = this.saved?.until ?? 0;
+    const held = this.saved && !this.saved.removing ? this.saved.until : 0;
     if (expiresAt <= Math.max(held, now)) return undefined;
     const until = Math.min(NEVER, expiresAt + (held > now ? LATER_SLACK_MS : FIRST_SLACK_MS));
     this.saved = { name, until, confirmed: false };

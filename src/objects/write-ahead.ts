@@ -39,6 +39,7 @@ export class WriteAhead {
   /** The state's `shape`, and each gauge's `charged`, at the last write. */
   #shape = -1;
   #charged: number[] = [];
+  #changes = 0;
   #quickChanges = 0;
   #changedAt = 0;
 
@@ -46,6 +47,7 @@ export class WriteAhead {
   covers(state: KeyState, now: number): boolean {
     this.#quickChanges = now - this.#changedAt <= HOT_GAP_MS ? this.#quickChanges + 1 : 0;
     this.#changedAt = now;
+    this.#changes++;
     const allowance = this.#allowance;
     return (
       allowance !== undefined &&
@@ -65,26 +67,27 @@ export class WriteAhead {
   /** The allowance to store with the state that is about to be written, if the key is hot. */
   renew(state: KeyState): Allowance | undefined {
     const hot = this.#quickChanges >= HOT_AFTER_CHANGES && state.shape === this.#shape;
+    let useful = hot;
     const amounts = state.gauges.map((gauge, i) => {
       const { charged, limit } = gauge;
       const demand = hot ? charged - (this.#charged[i] ?? 0) : 0;
+      if (demand === 0) return 0;
       const share = Math.floor(Math.min(limit.limit, limit.capacity) / SHARE);
-      const most = Math.max(
-        0,
-        Math.min(share, limit.capacity - gauge.used(limit, state.updatedAt)),
-      );
-      return demand === 0 ? 0 : Math.min(most, Math.max(LEAST_AMOUNT, demand * GROWTH));
+      const room = limit.capacity - gauge.used(limit, state.updatedAt);
+      const amount = Math.min(share, room, Math.max(LEAST_AMOUNT, demand * GROWTH));
+      // If one limit's share can't take one more change like the last ones, each is written anyway.
+      useful &&= amount * this.#changes >= demand;
+      return amount;
     });
     this.close(state);
-    if (amounts.some((amount) => amount > 0)) {
-      this.#allowance = { until: state.updatedAt + LIFE_MS, amounts };
-    }
+    if (useful) this.#allowance = { until: state.updatedAt + LIFE_MS, amounts };
     return this.#allowance;
   }
 
   /** The exact state is about to be written, with no allowance. */
   close(state: KeyState): void {
     this.#allowance = undefined;
+    this.#changes = 0;
     this.#shape = state.shape;
     this.#charged = state.gauges.map((gauge) => gauge.charged);
   }

@@ -17,6 +17,20 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
+/** Until `sleeper.wake` is called, perhaps by another request, or `ms` have passed. */
+export async function pause(
+  sleeper: { wake: (() => void) | undefined },
+  ms: number,
+): Promise<void> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  await new Promise<void>((resolve) => {
+    sleeper.wake = resolve;
+    timer = setTimeout(resolve, ms);
+  });
+  // Here, and not in `wake`: a timer belongs to the request that set it.
+  clearTimeout(timer as ReturnType<typeof setTimeout>);
+}
+
 export function timedOut(what: string, ms: number): UnavailableError {
   return new UnavailableError(`${what} did not answer within ${ms} ms`);
 }

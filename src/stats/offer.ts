@@ -1,6 +1,6 @@
 import type { StoreSettings } from "../input/store-options.ts";
 import { warn } from "../runtime/log.ts";
-import { BINDINGS, findBinding } from "../store/durable/from-env.ts";
+import { BINDINGS, findBinding } from "../store/durable/bindings.ts";
 import type { Observer } from "../store/observer.ts";
 
 // The middleware's way to the recorder, which does not import it: a Worker that has no use for

@@ -8,7 +8,7 @@ import { Flusher } from "../runtime/flusher.ts";
 import { warn } from "../runtime/log.ts";
 import { perObject } from "../runtime/per-object.ts";
 import { waitUntil } from "../runtime/workers.ts";
-import { BINDINGS, findBinding } from "../store/durable/from-env.ts";
+import { BINDINGS, findBinding } from "../store/durable/bindings.ts";
 import type { Observer, Verdict } from "../store/observer.ts";
 import { Courier } from "./courier.ts";
 import { Gathering } from "./gathering.ts";

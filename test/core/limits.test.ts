@@ -123,6 +123,14 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     expect(key.run("inspect", 20)).toBeNull();
   });
 
+  it("refunds nothing of a charge from before the bucket was deleted", () => {
+    const key = keyOf(1000, "366d");
+    const { at } = key.hit(0, { cost: 100 });
+    key.run("delete", 1);
+    key.hit(2, { cost: 1000 });
+    expect(key.run("refund", 3, { at, cost: 90 }).remaining).toBe(0);
+  });
+
   it("bans after a refusal, without prolonging the ban on later ones", () => {
     const key = keyOf(1, "1s");
     const blockMs = MINUTE;
@@ -272,6 +280,16 @@ describe("a token bucket", () => {
     expect(key.hit(200).retryAfterMs).toBe(800);
   });
 
+  it("repays debt at a faster rate as soon as one is asked for, and only then writes", () => {
+    const key = bucket(0, "1m");
+    key.run("charge", 0, { cost: 2000 });
+    key.limits = limitsOf({ algorithm: "token-bucket", limit: 1000, window: "1m" });
+    expect(key.hit(0).retryAfterMs).toBe(60_060);
+    const { revision } = key.state;
+    expect(key.hit(60_059).allowed).toBe(false);
+    expect(key.state.revision).toBe(revision);
+  });
+
   it("refunds nothing that was refilled and spent again", () => {
     const key = bucket(10, "10s");
     const { at } = key.hit(0, { cost: 10 });
@@ -329,6 +347,14 @@ describe("several limits on a key", () => {
     key.hit(0);
     expect(key.hit(400).retryAfterMs).toBe(600);
     expect(key.hit(1000).allowed).toBe(true);
+  });
+
+  it("give a true wait when a ban outlasts the override", () => {
+    const key = testKey({ limit: 1, window: "1h" });
+    key.hit(0);
+    key.run("override", 0, { limits: limitsOf({ limit: 100, window: "1h" }), ttlMs: 10_000 });
+    key.run("block", 0, { durationMs: MINUTE });
+    expect(key.hit(0)).toMatchObject({ reason: "blocked", retryAfterMs: HOUR });
   });
 
   it("give a true wait when the override that would allow ends first", () => {

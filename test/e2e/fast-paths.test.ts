@@ -79,6 +79,12 @@ describe("a hot key", () => {
     expect(await used("idle")).toBe(500);
   });
 
+  it("is not leased if a refusal would ban it", async () => {
+    const body = { key: "banned", limit: 1000, consistency: "leased", block: "1h" };
+    expect(await load(300, body)).toBe(300);
+    expect(await used("banned")).toBe(300);
+  });
+
   it("is served mostly from its lease", async () => {
     await app.counts();
     await load(1500, { key: "lease-calls", limit: 1e9, consistency: "leased" });

@@ -87,6 +87,19 @@ describe("the index", () => {
     await expect.poll(() => listed("mended"), SOON).toEqual(["k"]);
   });
 
+  it("lists a key that is made again while its removal is still being retried", async () => {
+    const add = () => app.api("POST /v1/counter", { namespace: "again", key: "k", op: "add" });
+    await add();
+    await expect.poll(() => listed("again"), SOON).toEqual(["k"]);
+    await app.setFaults({ EdgeweirIndex: { mode: "fail" } });
+    await app.api("DELETE /v1/admin/bucket?namespace=again&key=k");
+    await expect.poll(async () => (await stored("again")).rows.state, SOON).toContain("removing");
+    await app.setFaults({});
+    await expect.poll(() => listed("again"), SOON).toEqual([]);
+    await add();
+    await expect.poll(() => listed("again"), SOON).toEqual(["k"]);
+  });
+
   it("does not list a key that was deleted before its update was sent", async () => {
     await limit("raced");
     await app.api("DELETE /v1/admin/bucket?namespace=raced&key=k", undefined, { isolate: 1 });

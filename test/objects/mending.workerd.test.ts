@@ -73,3 +73,14 @@ it("state from a newer version is an error, and is left as it is", async () => {
     expect(storage.kv.get("state")).toBe(stored);
   });
 });
+
+it("a shard of many standing keys is swept seldom, also while brief ones come", async () => {
+  const { shard } = keyIn("large");
+  const entry = (key, until) => ({ namespace: "n", key, until, stamp: Date.now() });
+  await shard.update(
+    Array.from({ length: 3600 }, (_, key) => entry(String(key), Date.now() + 10 * MINUTE)),
+  );
+  await runDurableObjectAlarm(shard);
+  await shard.update([entry("brief", Date.now())]);
+  expect((await holdings(shard)).alarm).toBeGreaterThan(Date.now() + 59 * MINUTE);
+});

@@ -9,11 +9,11 @@ beforeEach(() => vi.useFakeTimers({ now: EPOCH }));
 afterEach(() => vi.useRealTimers());
 
 /** A key over storage that is a map, so that it can crash between any two hits. */
-function crashableKey(options) {
+function crashableKey(...options) {
   const rows = new Map();
   const put = vi.fn((name, value) => rows.set(name, value));
   const storage = { kv: { get: (name) => rows.get(name), put }, setAlarm() {} };
-  const limits = limitsOf(options);
+  const limits = limitsOf(...options);
   let key = new StoredKey(EVERYTHING, storage, Date.now());
   const run = (op, cost) => execute(key.state, { op, limits, cost }, Date.now());
   return {
@@ -87,4 +87,10 @@ describe.each(ALGORITHMS)("writing ahead, %s", (algorithm) => {
     }
     expect(key.put).toHaveBeenCalledTimes(20);
   });
+});
+
+it("sets no allowance or timer when one of a key's limits is too small to share", () => {
+  const key = crashableKey({ limit: 50, window: "1s" }, { limit: 1000, window: "1h" });
+  for (let hit = 0; hit < 20; hit++) key.hit();
+  expect([key.put.mock.calls.length, vi.getTimerCount()]).toEqual([20, 0]);
 });

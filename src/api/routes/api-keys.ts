@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { fields } from "../../input/parse.ts";
 import { list, name, oneOf } from "../../input/values.ts";
 import { HttpError } from "../../runtime/problem.ts";
-import { MissingBindingError } from "../../store/durable/from-env.ts";
+import { MissingBindingError } from "../../store/durable/bindings.ts";
 import { tenantField } from "../addressing.ts";
 import { count, deleted } from "../answers.ts";
 import type { Keyring } from "../keyring.ts";

@@ -35,7 +35,10 @@ const GENERATION = 1;
 const PROBES_PASSED = 2;
 const PROBED_AT = 3;
 
-/** A closed breaker's ticket can be reported for this long, if this many newer ones aren't out. */
+/**
+ * A closed breaker's ticket can be reported for this long. When too many are out, the one in the
+ * middle goes: the older half stays for calls that hang, and the newer half for those that don't.
+ */
 const TICKET_TTL_MS = 5 * MINUTE;
 const MOST_TICKETS = 1024;
 
@@ -112,8 +115,7 @@ export class Breaker {
       return true;
     }
     if (this.#tickets.count(now) >= MOST_TICKETS) {
-      const [oldest = ""] = this.#tickets.ids(now);
-      this.#tickets.remove(oldest, now);
+      this.#tickets.remove([...this.#tickets.ids(now)][MOST_TICKETS / 2] as string, now);
     }
     this.#tickets.add(ticket, TICKET_TTL_MS, now);
     return true;

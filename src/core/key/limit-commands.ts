@@ -47,7 +47,8 @@ function pastOverride(state: KeyState, check: Check, statuses: LimitStatus[], no
   if (endsAt === NEVER) return;
   const outlasting = statuses.filter(({ retryAfterMs }) => now + (retryAfterMs ?? NEVER) >= endsAt);
   if (outlasting.length === 0) return;
-  const wait = endsAt - now + waitFor(state, check.limits, check.cost, endsAt);
+  const from = Math.max(endsAt, state.blockedUntil);
+  const wait = from - now + waitFor(state, check.limits, check.cost, from);
   for (const status of outlasting) {
     status.retryAfterMs = Number.isFinite(wait) ? wait : null;
     status.refillMs = Math.min(status.refillMs, wait);
@@ -90,14 +91,21 @@ function spend(
   else state.changed(now);
 }
 
+/** A bucket takes a new rate when it is charged. Debt may put that off, so a faster one comes now. */
+function quicken(state: KeyState, limits: readonly Limit[], now: number): boolean {
+  const raised = limits.filter((limit) => state.gauge(limit)?.lags(limit, now));
+  for (const limit of raised) state.gauge(limit)?.charge(0, limit, now);
+  if (raised.length > 0) state.changed(now);
+  return raised.length > 0;
+}
+
 export function peek(state: KeyState, check: Check, now: number): Decision {
   const limits = limitsInForce(state, check, now);
   const statuses = limits.map((limit) => statusOf(state, limit, now, check.cost));
+  const banMs = state.blockedUntil - now;
+  if (banMs > 0) for (const status of statuses) underBan(status, banMs);
   pastOverride(state, check, statuses, now);
-  if (state.blockedUntil > now) {
-    for (const status of statuses) underBan(status, state.blockedUntil - now);
-    return decisionOf("blocked", statuses, now);
-  }
+  if (banMs > 0) return decisionOf("blocked", statuses, now);
   if (statuses.some((status) => status.retryAfterMs === null)) {
     return decisionOf("too-costly", statuses, now);
   }
@@ -108,7 +116,9 @@ export function peek(state: KeyState, check: Check, now: number): Decision {
 export function limit(state: KeyState, check: LimitArguments, now: number): Decision {
   if (state.blockedUntil > now) return peek(state, check, now);
   const limits = limitsInForce(state, check, now);
-  const wait = waitFor(state, limits, check.cost, now);
+  let wait = waitFor(state, limits, check.cost, now);
+  if (wait > 0 && wait < NEVER && quicken(state, limits, now))
+    wait = waitFor(state, limits, check.cost, now);
   if (wait <= (check.waitMs ?? 0)) {
     spend(state, limits, check.cost, now + wait, now);
     const decision = admission(state, limits, now + wait);

@@ -92,6 +92,13 @@ export class Gauge {
     this.#measureExpiry();
   }
 
+  /** Whether it is a token bucket in use that refills more slowly than `limit` would. */
+  lags(limit: Limit, now: number): boolean {
+    const own = this.limit;
+    const slower = own.limit * limit.windowMs < limit.limit * own.windowMs;
+    return slower && own.algorithm === "token-bucket" && now < this.#expiresAt;
+  }
+
   refund(cost: number, at: number, now: number): boolean {
     if (now >= this.#expiresAt) return false;
     if (!this.#meter.refund(cost, at, Math.max(now, this.#meter.time))) return false;

@@ -9,10 +9,12 @@ const EXACT_UP_TO = 128;
 const MOST_ENTRIES = 160;
 
 const TIME = 0;
-const LENGTH = 1;
-const TOTAL = 2;
-const timeCell = (entry: number): number => 3 + entry * 2;
-const countCell = (entry: number): number => 4 + entry * 2;
+/** The first charge since the log was last empty. An earlier one was another state's, now deleted. */
+const SINCE = 1;
+const LENGTH = 2;
+const TOTAL = 3;
+const timeCell = (entry: number): number => 4 + entry * 2;
+const countCell = (entry: number): number => 5 + entry * 2;
 
 /** The span of time whose hits share an entry. They all count for as long as the latest does. */
 function grain({ limit, windowMs }: Limit): number {
@@ -24,12 +26,12 @@ export class SlidingWindow implements Meter {
   limit: Limit;
   readonly #cells: Cells;
 
-  /** `saved` is `time`, then for each entry the time since the one before, and its count. */
-  constructor(limit: Limit, saved: readonly number[] = [0]) {
+  /** `saved` is the first two cells, then each entry's time since the one before, and its count. */
+  constructor(limit: Limit, saved: readonly number[] = [0, 0]) {
     this.limit = limit;
-    this.#cells = new Cells(2 + Math.max(saved.length, 5), saved.slice(0, 1));
+    this.#cells = new Cells(2 + Math.max(saved.length, 6), saved.slice(0, 2));
     let time = 0;
-    for (let index = 1; index < saved.length; index += 2) {
+    for (let index = 2; index < saved.length; index += 2) {
       time += saved[index] as number;
       this.#append(time, saved[index + 1] as number);
     }
@@ -66,6 +68,7 @@ export class SlidingWindow implements Meter {
     const amount = Math.min(cost, MOST_USED - cells.get(TOTAL));
     if (amount === 0) return;
     const newest = cells.get(LENGTH) - 1;
+    if (newest < 0) cells.set(SINCE, now);
     const span = grain(limit);
     if (newest >= 0 && cells.get(timeCell(newest)) >= now - (now % span)) {
       cells.set(timeCell(newest), now);
@@ -86,7 +89,7 @@ export class SlidingWindow implements Meter {
     while (entry > 0 && cells.get(timeCell(entry - 1)) >= at) entry--;
     if (at + this.limit.windowMs <= now || entry === cells.get(LENGTH)) return false;
     const time = cells.get(timeCell(entry));
-    if (at < time - (time % grain(this.limit))) return false;
+    if (at < Math.max(cells.get(SINCE), time - (time % grain(this.limit)))) return false;
     const amount = Math.min(cost, cells.get(countCell(entry)));
     cells.add(TOTAL, -amount);
     if (cells.add(countCell(entry), -amount) === 0) this.#remove(entry, 1);
@@ -94,7 +97,7 @@ export class SlidingWindow implements Meter {
   }
 
   save(): number[] {
-    const saved = [this.time];
+    const saved = this.#cells.toArray(2);
     let before = 0;
     for (let entry = 0, length = this.#cells.get(LENGTH); entry < length; entry++) {
       const time = this.#cells.get(timeCell(entry));

@@ -20,7 +20,7 @@ const rateOf = ({ limit }: Limit): number => Math.max(limit, 1);
 
 /**
  * Holds `capacity` tokens and refills at `limit` per window, in integers, so nothing drifts. A
- * changed rate applies from the next charge.
+ * changed rate applies from the next charge, which may be of nothing.
  *
  * A refund may give back no more than the least that has been out of the bucket since its charge:
  * the rest was refilled, and may have been spent again. So the bucket remembers its lows, the levels

@@ -93,7 +93,8 @@ export class DurableStore implements Store {
   async #limit(address: Address, name: string, command: Command<"limit">): Promise<Decision> {
     const { refusals, leases } = this.#fast;
     const now = Date.now();
-    const leased = command.consistency === "leased";
+    // A lease can have another isolate refused early, which must not start a ban.
+    const leased = command.consistency === "leased" && command.blockMs === undefined;
     const known =
       (leased ? leases.spend(name, command, now) : undefined) ?? refusals.find(name, command, now);
     if (known) return known;

@@ -1,60 +1,8 @@
 import type { StoreSettings } from "../../input/store-options.ts";
 import type { IndexBinding } from "../../objects/index-shards.ts";
-import { within } from "../../objects/placement.ts";
-import { perObject } from "../../runtime/per-object.ts";
 import type { Store } from "../store.ts";
+import { BINDINGS, findBinding, MissingBindingError } from "./bindings.ts";
 import { type BucketBinding, DurableStore } from "./durable-store.ts";
-
-/** Each class, and the name that it is bound to. Both are fixed, but for the buckets' binding. */
-export const BINDINGS = {
-  EdgeweirBucket: "EDGEWEIR",
-  EdgeweirIndex: "EDGEWEIR_INDEX",
-  EdgeweirStats: "EDGEWEIR_STATS",
-  EdgeweirKeys: "EDGEWEIR_KEYS",
-} as const;
-
-export type ClassName = keyof typeof BINDINGS;
-
-/** The Worker lacks a Durable Object binding. The message gives the lines to add. */
-export class MissingBindingError extends Error {
-  override readonly name: string = "MissingBindingError";
-
-  constructor(className: ClassName, binding: string = BINDINGS[className]) {
-    super(`Edgeweir needs the Durable Object binding ${binding}. Add to wrangler.toml:
-
-[[durable_objects.bindings]]
-name = "${binding}"
-class_name = "${className}"
-
-[exports.${className}]
-type = "durable-object"
-storage = "sqlite"
-
-(or, in place of [exports], a [[migrations]] entry with new_sqlite_classes = ["${className}"]),
-and to the Worker's main module:
-
-export { ${className} } from "edgeweir";`);
-  }
-}
-
-type AnyBinding = DurableObjectNamespace<Rpc.DurableObjectBranded>;
-
-/** The fast paths go with a binding's identity, so a confined binding is made only once. */
-const confinedOf = perObject<AnyBinding, Map<string, AnyBinding>>(() => new Map());
-
-/** The Durable Object binding of this name, in the jurisdiction if there is one. */
-export function findBinding<Binding>(
-  env: unknown,
-  name: string,
-  jurisdiction?: string,
-): Binding | undefined {
-  const binding = (env as Record<string, AnyBinding | undefined> | undefined)?.[name];
-  if (typeof binding?.getByName !== "function") return undefined;
-  if (jurisdiction === undefined) return binding as Binding;
-  const confined = confinedOf(binding);
-  if (!confined.has(jurisdiction)) confined.set(jurisdiction, within(binding, jurisdiction));
-  return confined.get(jurisdiction) as Binding;
-}
 
 export function indexFromEnv(
   env: unknown,

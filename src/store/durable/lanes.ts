@@ -1,7 +1,7 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
 import type { Command, Result } from "../../core/key/commands.ts";
 import { type Fault, unwrap } from "../../objects/wire.ts";
-import { failed, sleep, timedOut } from "../../runtime/time.ts";
+import { failed, pause, sleep, timedOut } from "../../runtime/time.ts";
 import { waitUntil } from "../../runtime/workers.ts";
 
 /** Calls a key's object, with a stub made in the request that is running. */
@@ -98,17 +98,6 @@ export class Lanes {
     if (lane.crowdedUntil === 0 && this.#lanes.get(lane.name) === lane)
       this.#lanes.delete(lane.name);
   }
-}
-
-/** Until the waiter is woken, or `ms` have passed. */
-async function pause(waiter: Waiter, ms: number): Promise<void> {
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  await new Promise<void>((resolve) => {
-    waiter.wake = resolve;
-    timer = setTimeout(resolve, ms);
-  });
-  // Here, and not in `wake`: a timer belongs to the request that set it.
-  clearTimeout(timer as ReturnType<typeof setTimeout>);
 }
 
 /** One call for all but those whose callers have given up. It never rejects. */
