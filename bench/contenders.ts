@@ -10,6 +10,7 @@ const WINDOW_MS = 10 * 60_000;
 
 export interface Terms {
   limit: number;
+  windowMs?: number;
   leased?: boolean;
 }
 
@@ -48,7 +49,7 @@ const floor: Contender = {
 const PEER_FOLDER = join(import.meta.dirname, "peer");
 
 const peer: Contender = {
-  async worker(name, { limit }) {
+  async worker(name, { limit, windowMs = WINDOW_MS }) {
     if (!existsSync(join(PEER_FOLDER, "node_modules"))) {
       execSync("npm ci --loglevel=error", { cwd: PEER_FOLDER, stdio: "inherit" });
     }
@@ -60,7 +61,7 @@ const peer: Contender = {
       // Made once, not for each request as its README has it: the faster of the two.
       let limiter;
       const limit = (c, next) => (limiter ??= rateLimiter({
-        windowMs: ${WINDOW_MS}, limit: ${limit},
+        windowMs: ${windowMs}, limit: ${limit},
         keyGenerator: (c) => c.req.header("cf-connecting-ip"),
         store: new DurableObjectStore({ namespace: c.env.PEER }),
       }))(c, next);
@@ -85,14 +86,17 @@ function edgeweir(config: (terms: Terms) => string): Contender["worker"] {
 
 const consistencyOf = ({ leased }: Terms): string => (leased ? "leased" : "exact");
 
-const gateway: Contender = {
+const gatewayWith = (index: boolean): Contender => ({
   worker: edgeweir(
-    (terms) => `origins: [{ target: ${ORIGIN} }], rules: [{ name: "per-ip", key: ["ip"],
-      limits: [{ limit: ${terms.limit}, window: ${WINDOW_MS} }], consistency: "${consistencyOf(terms)}" }]`,
+    (
+      terms,
+    ) => `origins: [{ target: ${ORIGIN} }], rules: [{ name: "per-ip", key: ["ip"], index: ${index},
+      limits: [{ limit: ${terms.limit}, window: ${terms.windowMs ?? WINDOW_MS} }],
+      consistency: "${consistencyOf(terms)}" }]`,
   ),
   request: get,
   read: reader(/\r\nratelimit: "per-ip";r=(\d+)/i),
-};
+});
 
 const api: Contender = {
   worker: edgeweir(() => ""),
@@ -121,7 +125,8 @@ const withLayers = (layers: string): Contender => ({
 export const CONTENDERS = {
   floor,
   peer,
-  gateway,
+  gateway: gatewayWith(true),
+  "no-index": gatewayWith(false),
   api,
   "no-layers": withLayers("undefined"),
   breaker: withLayers('[{ type: "breaker" }]'),

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { startWorkerd } from "../test/support/workerd.ts";
-import { CONTENDERS, type Contender } from "./contenders.ts";
+import { CONTENDERS, type Contender, type Terms } from "./contenders.ts";
 import { applyLoad, type Exchange, quantile, type Timing } from "./load.ts";
 import type { Figures, Results, Workload } from "./workloads.ts";
 
@@ -22,7 +22,10 @@ const ipOf = (index: number): string => `10.${index >> 16}.${(index >> 8) & 255}
  * Requests whose answers are checked. A limiter must have counted every request that was answered
  * before this one was sent, and none that had not been sent by the time it answered.
  */
-export function checkedTraffic(contender: Contender, workload: Workload): () => Exchange {
+export function checkedTraffic(
+  contender: Contender,
+  workload: Terms & { keys: number },
+): () => Exchange {
   const { limit, keys, leased } = workload;
   const tallies: { request: string; sent: number; answered: number; allowed: number }[] = [];
   let turn = 0;
@@ -54,12 +57,12 @@ export function checkedTraffic(contender: Contender, workload: Workload): () => 
   };
 }
 
-async function takeCounts(url: string): Promise<Figures["byClass"]> {
+export async function takeCounts(url: string): Promise<Figures["byClass"]> {
   const response = await fetch(`${url}/__probe`, { method: "POST", body: '{"reset":true}' });
   return (await response.json()) as Figures["byClass"];
 }
 
-function summarise(timings: readonly Timing[], counts: Figures["byClass"]): Figures {
+export function summarise(timings: readonly Timing[], counts: Figures["byClass"]): Figures {
   const median = (field: keyof Timing): number =>
     quantile(
       timings.map((timing) => timing[field]),

@@ -3,11 +3,12 @@
 import { availableParallelism, cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { measureCore } from "./core.ts";
+import { measureLives } from "./lifecycle.ts";
 import { measure } from "./measure.ts";
 import { measureMemory } from "./memory.ts";
 import { type Figures, type Target, WORKLOADS } from "./workloads.ts";
 
-const IDS = [...WORKLOADS.map(({ id }) => id), "core", "memory"];
+const IDS = [...WORKLOADS.map(({ id }) => id), "lifecycle", "core", "memory"];
 
 const { values } = parseArgs({
   options: {
@@ -68,6 +69,15 @@ for (const workload of WORKLOADS.filter(({ id }) => chosen.includes(id))) {
     printRow(name, [perSecond, p50, p99, calls, rows], byClass(figures));
   }
   printTargets(workload.targets(results));
+}
+
+if (chosen.includes("lifecycle")) {
+  for (const [title, results] of await measureLives()) {
+    console.log(`\n${title}, until its keys are gone`);
+    printRow("", ["calls/1,000", "rows/1,000"]);
+    for (const [name, figures] of results)
+      printRow(name, [figures.calls, figures.rows], byClass(figures));
+  }
 }
 
 if (chosen.includes("core")) {

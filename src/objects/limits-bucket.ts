@@ -49,7 +49,7 @@ export class LimitsBucket extends DurableObject<{ EDGEWEIR_INDEX?: IndexBinding 
     const key = this.load(now);
     if (key.state.expiresAt <= now) return this.#erase(key, key.listing.end(now));
     const listing = key.listing.saved;
-    if (listing?.confirmed === false) {
+    if (listing && key.owesConfirmation) {
       const told = await this.#tellIndex(listing, key.listing.update(listing.until, now));
       if (told && key.listing.saved === listing) {
         listing.confirmed = true;

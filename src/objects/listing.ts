@@ -26,10 +26,6 @@ export class Listing {
     this.saved = saved;
   }
 
-  get unconfirmed(): boolean {
-    return this.saved?.confirmed === false;
-  }
-
   /** A longer lease, if the key now outlives the one that it has. */
   extend(name: string, expiresAt: number, now: number): IndexUpdate | undefined {
     const held = this.saved && !this.saved.removing ? this.saved.until : 0;

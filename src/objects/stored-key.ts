@@ -42,6 +42,12 @@ export class StoredKey {
     return this.#stored;
   }
 
+  /** Only a key that lives long enough to be missed pays for a call to check its listing. */
+  get owesConfirmation(): boolean {
+    const { createdAt, expiresAt } = this.state;
+    return this.listing.saved?.confirmed === false && expiresAt - createdAt >= CONFIRM_LISTING_MS;
+  }
+
   /** Makes storage account for the state's changes; with `always`, by a write. */
   commit(now: number, always: boolean): void {
     if (this.#ahead.covers(this.state, now) && !always) return;
@@ -94,6 +100,6 @@ export class StoredKey {
 
   #dueAt(now: number): number {
     const { expiresAt } = this.state;
-    return this.listing.unconfirmed ? Math.min(expiresAt, now + CONFIRM_LISTING_MS) : expiresAt;
+    return this.owesConfirmation ? Math.min(expiresAt, now + CONFIRM_LISTING_MS) : expiresAt;
   }
 }

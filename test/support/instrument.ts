@@ -5,6 +5,7 @@ import { dumpStorage } from "./storage-dump.ts";
 
 let counts = {};
 let faults = {};
+let running = false;
 
 function count(className, what, amount = 1) {
   counts[className] ??= { calls: 0, rows: 0 };
@@ -69,8 +70,17 @@ export function instrument(className, Base) {
   }
   for (const method of methodsOf(Base)) {
     Probed.prototype[method] = function (...args) {
+      // One method calling another is no call to the object.
+      if (running) return Base.prototype[method].apply(this, args);
       count(className, "calls");
-      const run = () => Base.prototype[method].apply(this, args);
+      const run = () => {
+        running = true;
+        try {
+          return Base.prototype[method].apply(this, args);
+        } finally {
+          running = false;
+        }
+      };
       const fault = method === "alarm" ? undefined : takeFault(className);
       return fault ? suffer(fault, run) : run();
     };
