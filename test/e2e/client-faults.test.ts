@@ -1,4 +1,6 @@
 // What a client does wrong must not count against the origin, nor get it past a rule.
+import { once } from "node:events";
+import { request as send } from "node:http";
 import { connect } from "node:net";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { inTurn, rawRequest } from "../support/configs.ts";
@@ -15,6 +17,8 @@ beforeAll(async () => {
     const { method, url, headers } = request;
     if (url.endsWith("/hangs")) return request.resume();
     if (url.endsWith("/drops")) return request.socket.destroy();
+    if (url.endsWith("/echo")) return request.pipe(response);
+    if (url.endsWith("/early")) return response.writeHead(413).end("too large");
     let body = "";
     request.on("error", () => {});
     request.on("data", (chunk) => {
@@ -71,6 +75,19 @@ it.each([
   expect(seen).toEqual({ method, body, length: "100000" });
 });
 
+it("an upload goes on after the response has begun", async () => {
+  const sent = send(`${edge.urls[0]}${fresh("plain")}/echo`, { method: "POST", agent: false });
+  sent.write("one ");
+  const [response] = await once(sent, "response");
+  sent.end("two");
+  expect((await response.toArray()).join("")).toBe("one two");
+});
+
+it("an answer that comes before the upload ends is passed on", async () => {
+  const { status, body } = await raw(`${fresh("plain")}/early`, sized("POST", "hi", 100));
+  expect([status, String(body)]).toEqual([413, "too large"]);
+});
+
 const CUT = ["Content-Length: 100\r\n\r\nhi", ""];
 const GARBLED = ["Transfer-Encoding: chunked\r\n\r\n2\r\nhi\r\n", "ZZ\r\n"];
 
@@ -80,15 +97,18 @@ it.each([
   ["cut short", "plain", "GET", CUT],
   ["garbled", "plain", "POST", GARBLED],
 ])(
-  "an upload that is %s (%s, %s) leaves the breaker closed",
+  "an upload that is %s (%s, %s) is not passed as whole, and leaves the breaker closed",
   async (_, kind, method, [start, end]) => {
     const path = fresh(kind);
     const socket = connect(Number(new URL(edge.urls[0]).port), "127.0.0.1").resume();
     const closed = new Promise((resolve) => socket.on("error", () => {}).on("close", resolve));
     socket.write(`${method} ${path} HTTP/1.1\r\nHost: a.test\r\n${start}`);
     await expect.poll(() => origin.seen.at(-1)?.url, POLL).toBe(path);
+    const seen = origin.seen.at(-1);
     socket.end(end);
     await closed;
+    await expect.poll(() => seen.destroyed, POLL).toBe(true);
+    expect(seen.complete).toBe(false);
     expect(await inTurn(3, () => edge.status(path))).toEqual([200, 200, 200]);
   },
 );

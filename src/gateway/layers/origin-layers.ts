@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { callback } from "../../input/values.ts";
-import type { Call, Handler, Scope } from "../../pipeline/call.ts";
+import { type Call, type Handler, type Scope, under } from "../../pipeline/call.ts";
 import { CallerFault, withoutBlame } from "../../pipeline/errors.ts";
 import { isReplay, takesNoBody } from "../../pipeline/http/replay.ts";
 import type { FallbackHandler, FallbackLayer } from "../../pipeline/layers/fallback.ts";
@@ -42,7 +42,7 @@ export function handlerOf(target: Target): Handler {
     const { context } = call.context as Visit;
     // Unless a layer has a signal of its own, there is nothing to add to the request or to watch.
     if (call instanceof OriginCall || call.signal === request.signal) {
-      return target(body ? new Request(request, { body }) : request, context);
+      return target(request, context);
     }
     const { signal } = call;
     const init = body ? { signal, body } : { signal };
@@ -55,7 +55,7 @@ export function handlerOf(target: Target): Handler {
     if (!takesNoBody(visit.method)) {
       const source = isReplay(request) ? null : request.body;
       return source?.locked === false
-        ? sendUpload(request, source, (body) => send(call, body))
+        ? sendUpload(request, source, (body, controller) => send(under(controller, call), body))
         : send(call);
     }
     try {

@@ -1,8 +1,5 @@
 import { CallerFault, TimeoutError } from "../../pipeline/errors.ts";
-import { discard } from "../../pipeline/http/body.ts";
 import { HttpError } from "../../runtime/problem.ts";
-
-const ignore = (): void => {};
 
 /** Only a `FixedLengthStream` keeps the request's Content-Length. */
 function conduitFor({ headers }: Request): TransformStream<Uint8Array, Uint8Array> {
@@ -16,18 +13,18 @@ function conduitFor({ headers }: Request): TransformStream<Uint8Array, Uint8Arra
 /**
  * Streams a request's body through `send`, and rejects with a `CallerFault` if the client broke it
  * off or kept it waiting until a timeout. `fetch` and `pipeTo` fail alike whichever side broke, so
- * this reads and writes by hand.
+ * this reads and writes by hand. `send` must give up when the controller aborts.
  */
 export async function sendUpload(
   request: Request,
   source: ReadableStream<Uint8Array>,
-  send: (body: ReadableStream<Uint8Array>) => Promise<Response>,
+  send: (body: ReadableStream<Uint8Array>, controller: AbortController) => Promise<Response>,
 ): Promise<Response> {
   const { readable, writable } = conduitFor(request);
   const reader = source.getReader();
   const writer = writable.getWriter();
+  const controller = new AbortController();
   let awaitsClient = false;
-  let broken = false;
 
   async function pump(): Promise<void> {
     for (;;) {
@@ -39,18 +36,14 @@ export async function sendUpload(
     }
   }
 
-  pump().catch((error: unknown) => {
-    broken = awaitsClient;
-    writer.abort(error).catch(ignore);
+  pump().catch(() => {
+    if (!awaitsClient) return;
+    // Not `writer.abort()`: workerd would end a chunked body properly, and a part pass for the whole.
+    controller.abort(new CallerFault(new HttpError(400, "body: it ended before it was whole")));
   });
   try {
-    const response = await send(readable);
-    // A function or a service may answer a broken body with a 5xx.
-    if (!broken || response.status < 500) return response;
-    discard(response);
+    return await send(readable, controller);
   } catch (error) {
-    if (!broken)
-      throw awaitsClient && error instanceof TimeoutError ? new CallerFault(error) : error;
+    throw awaitsClient && error instanceof TimeoutError ? new CallerFault(error) : error;
   }
-  throw new CallerFault(new HttpError(400, "body: it ended before it was whole"));
 }
