@@ -1,14 +1,16 @@
 // Sends a million distinct keys through the real store and recorder, on stand-ins for the objects
 // that fill every cache at once, and prints the most that the heap grew, in megabytes.
+
 import { UnavailableError } from "../src/core/errors.ts";
 import type { Command } from "../src/core/key/commands.ts";
-import { EVERYTHING, execute } from "../src/core/key/execute.ts";
+import { execute } from "../src/core/key/execute.ts";
 import { KeyState } from "../src/core/key/state.ts";
 import { limitsSchema } from "../src/input/limits.ts";
 import { parse } from "../src/input/parse.ts";
 import { recorderFromEnv } from "../src/stats/recorder.ts";
 import { storeFromEnv } from "../src/store/durable/from-env.ts";
 import { withFallback } from "../src/store/fallback.ts";
+import { createMemoryStore } from "../src/store/memory.ts";
 
 const KEYS = 1_000_000;
 const SAMPLE_EVERY = 9973;
@@ -30,7 +32,7 @@ const env = {
   EDGEWEIR_INDEX: unreachable,
   EDGEWEIR_STATS: unreachable,
 };
-const store = withFallback(storeFromEnv(env), "local", EVERYTHING);
+const store = withFallback(storeFromEnv(env), "local", createMemoryStore);
 const recorder = recorderFromEnv(env, {});
 
 async function heapBytes(): Promise<number> {

@@ -9,8 +9,8 @@ import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
 import { startWorkerd, WRANGLER } from "../test/support/workerd.ts";
 
-/** Minified and gzipped. A little over the figure in docs/package.md, so that growth is noticed. */
-const MOST_ADDED_BYTES = 37 * 1024;
+/** Minified and gzipped, with the bucket's class. */
+const MOST_ADDED_BYTES = 25 * 1024;
 const UNWANTED = /edgeweir\/dist\/(dashboard|api|cli|client|app)\/|to-json-schema|esbuild/;
 
 const root = join(import.meta.dirname, "..");
@@ -77,7 +77,7 @@ function build(folder, name, config, ...flags) {
 function checkSize(folder, ...flags) {
   const { script, files, bytes } = build(folder, "worker", "wrangler.toml", ...flags);
   const added = bytes - build(folder, "bare", "bare.toml", ...flags).bytes;
-  console.log(`  adds ${(added / 1024).toFixed(1)} KiB gzipped ${flags}`);
+  console.log(`  adds ${(added / 1024).toFixed(2)} KiB gzipped ${flags}`);
   assert(files.some((file) => file.endsWith("edgeweir/dist/gateway/middleware.js")));
   assert.deepEqual(
     files.filter((file) => UNWANTED.test(file)),

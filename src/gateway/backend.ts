@@ -1,9 +1,8 @@
-import type { Engine } from "../core/key/engine.ts";
 import type { StoreSettings } from "../input/store-options.ts";
 import { perObject } from "../runtime/per-object.ts";
 import type { ObserverSource } from "../stats/offer.ts";
 import { storeFromEnv } from "../store/durable/from-env.ts";
-import { withFallback } from "../store/fallback.ts";
+import { type MakeStore, withFallback } from "../store/fallback.ts";
 import type { Store } from "../store/store.ts";
 import type { Backend } from "./admission.ts";
 
@@ -13,8 +12,7 @@ export interface GatewayBackend extends Backend {
 }
 
 export interface BackendParts {
-  /** What `onFailure` decides with. */
-  readonly engine: Engine;
+  readonly makeStore: MakeStore;
   readonly observerOf: ObserverSource;
   /** In place of the store on the Worker's bindings. */
   readonly custom?: Store | undefined;
@@ -25,11 +23,15 @@ const NO_ENV = {};
 /** Gives the stores for a Worker's bindings, with `onFailure` behind them. */
 export function backendsFor(
   settings: StoreSettings,
-  { engine, observerOf, custom }: BackendParts,
+  { makeStore, observerOf, custom }: BackendParts,
 ): (env: unknown) => GatewayBackend {
   const backendOf = perObject((env: object): GatewayBackend => {
     const open = (index: boolean): Store =>
-      withFallback(custom ?? storeFromEnv(env, { ...settings, index }), settings.onFailure, engine);
+      withFallback(
+        custom ?? storeFromEnv(env, { ...settings, index }),
+        settings.onFailure,
+        makeStore,
+      );
     const store = open(settings.index);
     const unlisted = open(false);
     return {

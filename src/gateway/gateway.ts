@@ -1,6 +1,6 @@
 import type { Context } from "hono";
-import { EVERYTHING } from "../core/key/execute.ts";
 import { recorderFromEnv } from "../stats/recorder.ts";
+import { createMemoryStore } from "../store/memory.ts";
 import { askAll } from "./ask-all.ts";
 import { backendsFor } from "./backend.ts";
 import { Guard } from "./guard.ts";
@@ -19,7 +19,10 @@ export interface GatewaySettings extends SharedOriginSettings {
 export function createGateway(settings: GatewaySettings): (c: Context) => Promise<Response> {
   const guard = new Guard(settings.rules, settings, askAll);
   const origins = settings.origins.map((origin) => createOrigin(origin, settings));
-  const backendOf = backendsFor(settings, { engine: EVERYTHING, observerOf: recorderFromEnv });
+  const backendOf = backendsFor(settings, {
+    makeStore: createMemoryStore,
+    observerOf: recorderFromEnv,
+  });
 
   return async (c) => {
     const visit = new LiveVisit(c, settings.clientIp);

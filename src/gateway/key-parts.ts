@@ -63,7 +63,9 @@ function sole(values: readonly unknown[]): PartValue {
 }
 
 /** Origins ignore the scheme's case and the spaces after it, so these must not be separate buckets. */
-function credentials(value: string | undefined): string | undefined {
+function credentials(value: string | undefined): PartValue {
+  // A token has no comma, so this is two headers, of which an origin may read either.
+  if (/^b(earer|asic)\s.*,/i.test(value ?? "")) return null;
   return value?.replace(
     /^(\S)(\S*)\s+/,
     (_, first: string, rest: string) => `${first.toUpperCase()}${rest.toLowerCase()} `,

@@ -1,11 +1,11 @@
 import type { MiddlewareHandler } from "hono";
 import * as v from "valibot";
 import { DEFAULT_NAME } from "../core/address.ts";
-import { LIMITS_ONLY } from "../core/key/engine.ts";
 import type { Decision } from "../core/limits/decision.ts";
 import { fields, parse, refine } from "../input/parse.ts";
 import { perObject } from "../runtime/per-object.ts";
 import { offeredRecorder } from "../stats/offer.ts";
+import { createLimitsStore } from "../store/memory-keys.ts";
 import { type Store, storeSchema } from "../store/store.ts";
 import type { Ruling } from "./admission.ts";
 import { backendsFor } from "./backend.ts";
@@ -63,7 +63,7 @@ export function rateLimit(
   const { options, rule } = parse(optionsSchema, given, "rateLimit");
   const guard = new Guard([{ ...rule, name: options.name ?? defaultName(rule, given) }], options);
   const backendOf = backendsFor(options, {
-    engine: LIMITS_ONLY,
+    makeStore: createLimitsStore,
     observerOf: offeredRecorder,
     custom: options.store,
   });

@@ -1,7 +1,6 @@
 import * as v from "valibot";
 import { type Address, DEFAULT_NAME } from "../core/address.ts";
 import type { BucketView } from "../core/key/commands.ts";
-import { LIMITS_ONLY } from "../core/key/engine.ts";
 import type { Decision } from "../core/limits/decision.ts";
 import type { Limit } from "../core/limits/limit.ts";
 import { checkFields, instant } from "../input/check.ts";
@@ -15,6 +14,7 @@ import { fields, parse, refine } from "../input/parse.ts";
 import { storeFields } from "../input/store-options.ts";
 import { key as keySchema, name } from "../input/values.ts";
 import { type OnFailure, withFallback } from "../store/fallback.ts";
+import { createLimitsStore } from "../store/memory-keys.ts";
 import type { Observer } from "../store/observer.ts";
 import { grantorOf, type Store, storeSchema, takeTurn } from "../store/store.ts";
 
@@ -78,7 +78,7 @@ const limitSchema = fields({ ...checkFields, ...admissionFields });
 const refundSchema = fields({ ...checkFields, at: instant, degraded: v.optional(v.literal(true)) });
 
 export function limiterOn(direct: Store, settings: Settings, observer?: Observer): Limiter {
-  const store = withFallback(direct, settings.onFailure, LIMITS_ONLY);
+  const store = withFallback(direct, settings.onFailure, createLimitsStore);
   const { tenant, namespace } = settings;
   const own = settings.limits?.length ? settings.limits : undefined;
   const addressOf = (key: string): Address => ({

@@ -1,7 +1,6 @@
 import * as v from "valibot";
 import { DEFAULT_NAME } from "../core/address.ts";
 import type { Command, Op } from "../core/key/commands.ts";
-import { EVERYTHING } from "../core/key/execute.ts";
 import type { Duration } from "../input/duration.ts";
 import { fields, Misfit, parse, refine, takes } from "../input/parse.ts";
 import { storeFields } from "../input/store-options.ts";
@@ -115,7 +114,7 @@ export function pipeline<Input = void, Output = unknown>(
   const settings = parse(optionsSchema, options, "pipeline");
   const { tenant, namespace, name: key = DEFAULT_NAME, storeTimeout, onFailure } = settings;
   const store = settings.store
-    ? withFallback(withTimeout(settings.store, storeTimeout), onFailure, EVERYTHING)
+    ? withFallback(withTimeout(settings.store, storeTimeout), onFailure, createMemoryStore)
     : createMemoryStore();
   const listeners = new Set<Listener>(settings.onEvent && [settings.onEvent]);
   const inner: Handler = ({ input, signal }) =>

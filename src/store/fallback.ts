@@ -2,13 +2,11 @@ import type { Address } from "../core/address.ts";
 import { SECOND } from "../core/bounds.ts";
 import { UnavailableError } from "../core/errors.ts";
 import type { Command, Op, Result } from "../core/key/commands.ts";
-import { type Engine, executeOn } from "../core/key/engine.ts";
-import { KeyState } from "../core/key/state.ts";
 import { decisionOf } from "../core/limits/decision.ts";
 import { freshStatus } from "../core/limits/gauge.ts";
 import { warn } from "../runtime/log.ts";
 import { perObject } from "../runtime/per-object.ts";
-import { memoryStoreOn } from "./memory.ts";
+import type { MemoryStoreOptions } from "./memory-keys.ts";
 import type { Store } from "./store.ts";
 
 /** What decides when a key's object can't be reached: this isolate's own count, yes, or no. */
@@ -20,16 +18,13 @@ const DENIED_FOR_MS = SECOND;
 /** Counters and admin commands have no honest answer without the object, so they fail. */
 const DEGRADES = /^(limit|peek|charge|refund|breaker-(acquire|report|sync)|bulkhead-.*)$/;
 
-const localStoreOf = perObject((engine: Engine) =>
-  memoryStoreOn(engine, { maxBytes: LOCAL_BYTES }),
-);
+/** Makes the memory store that `onFailure` decides with: `createMemoryStore` or `createLimitsStore`. */
+export type MakeStore = (options: MemoryStoreOptions) => Store;
 
-/** Answers as a key that has never been used would. */
-function allow(command: Command, engine: Engine): Result {
-  return executeOn(engine, new KeyState(), command, Date.now());
-}
+const localStoreOf = perObject((makeStore: MakeStore) => makeStore({ maxBytes: LOCAL_BYTES }));
 
-function deny(command: Command, engine: Engine): Result {
+/** The refusal of a command that asks to be admitted. */
+function refusalOf(command: Command): Result | undefined {
   const wait = { resetMs: DENIED_FOR_MS, refillMs: DENIED_FOR_MS, retryAfterMs: DENIED_FOR_MS };
   const open = {
     state: "open",
@@ -56,28 +51,26 @@ function deny(command: Command, engine: Engine): Result {
     case "bulkhead-acquire":
       return { allowed: false, permit: null, active: 0, queued: 0, maxConcurrent: 0 };
     default:
-      return allow(command, engine);
+      return undefined;
   }
 }
 
 /** A store that needs no object, and marks every answer `degraded`. */
-export function fallbackStore(onFailure: OnFailure, engine: Engine): Store {
+export function fallbackStore(onFailure: OnFailure, makeStore: MakeStore): Store {
   return {
     async run<O extends Op>(address: Address, command: { readonly op: O } & Command<O>) {
-      let result: Result;
-      if (onFailure === "local") {
-        result = await localStoreOf(engine).run<O>(address, command);
-      } else {
-        result = (onFailure === "allow" ? allow : deny)(command as Command, engine);
-      }
+      const refusal = onFailure === "deny" ? refusalOf(command as Command) : undefined;
+      // A new store has never seen the key, and so allows all that could ever fit.
+      const store = onFailure === "local" ? localStoreOf(makeStore) : makeStore({});
+      const result = refusal ?? (await store.run<O>(address, command));
       return { ...result, degraded: true } as Result<O>;
     },
   };
 }
 
 /** The store, with `onFailure` deciding whenever it is unavailable. */
-export function withFallback(store: Store, onFailure: OnFailure, engine: Engine): Store {
-  const fallback = fallbackStore(onFailure, engine);
+export function withFallback(store: Store, onFailure: OnFailure, makeStore: MakeStore): Store {
+  const fallback = fallbackStore(onFailure, makeStore);
   return {
     fallback,
     knownRefusal: (address, check) => store.knownRefusal?.(address, check),
