@@ -95,7 +95,7 @@ describe("the parts of a key", () => {
     ["an empty one", "/query?q=", {}, BY_ADDRESS],
     ["one that mimics the fallback", "/header", user(BY_ADDRESS), "%40ip:192.0.2.1"],
     ["credentials", "/auth", auth("Bearer Secret"), sha("Bearer Secret")],
-    ["two credentials", "/auth", auth("Bearer Secret, x"), "@ip:IP"],
+    ["two credentials", "/auth", auth("Bearer Secret, x"), BY_ADDRESS],
     ["credentials spelt otherwise", "/auth", auth("bEARER   Secret"), sha("Bearer Secret")],
     ["a cookie", "/cookie", cookie("a=1; sid=x y; xsid=2"), sha("x y")],
     ["a cookie spelt otherwise", "/cookie", cookie('sid="x%20y"'), sha("x y")],
