@@ -13,7 +13,7 @@ export interface Pace {
 const SETTLE_MS = 6500;
 
 /** So that what a contender still has to write does not fall into the next one's turn. */
-const COOL_MS = 1100;
+const COOL_MS = 600;
 const MOST_REQUESTS = 500_000;
 
 const ipOf = (index: number): string => `10.${index >> 16}.${(index >> 8) & 255}.${index & 255}`;
@@ -75,7 +75,6 @@ export function summarise(timings: readonly Timing[], counts: Figures["byClass"]
     p99: median("p99"),
     calls: 0,
     rows: 0,
-    statsRows: (counts.EdgeweirStats?.rows ?? 0) / thousands,
     byClass: {},
   };
   for (const [name, { calls, rows }] of Object.entries(counts)) {

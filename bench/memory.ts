@@ -6,7 +6,7 @@ export async function measureMemory(): Promise<number> {
   const entry = 'import { fillCaches } from "./bench/fill-caches.ts"; await fillCaches();';
   const alias = { "cloudflare:workers": "./src/runtime/workers-on-node.ts" };
   const script = await bundle(entry, { alias, external: [], platform: "node" });
-  const options = { input: script, encoding: "utf8", timeout: 600_000 } as const;
+  const options = { input: script, encoding: "utf8", stdio: "pipe", timeout: 600_000 } as const;
   const output = execFileSync(process.execPath, ["--expose-gc", "--input-type=module"], options);
   const megabytes = Number(output.trim().split("\n").at(-1));
   if (megabytes > 1) return megabytes;

@@ -1,4 +1,4 @@
-// npm run bench [-- --only hot,flood --rounds 5 --seconds 2]
+// npm run bench [-- --only hot,flood --rounds 11 --seconds 1]
 // It fails if an answer is wrong. A missed target is only reported: speed is the machine's too.
 import { availableParallelism, cpus } from "node:os";
 import { parseArgs } from "node:util";
@@ -13,8 +13,8 @@ const IDS = [...WORKLOADS.map(({ id }) => id), "lifecycle", "core", "memory"];
 const { values } = parseArgs({
   options: {
     only: { type: "string", default: IDS.join() },
-    rounds: { type: "string", default: "5" },
-    seconds: { type: "string", default: "2" },
+    rounds: { type: "string", default: "11" },
+    seconds: { type: "string", default: "1" },
   },
 });
 const chosen = values.only.split(",");

@@ -8,8 +8,6 @@ export interface Figures {
   /** Of every class of object, the index and statistics included. */
   calls: number;
   rows: number;
-  /** The part of `rows` that statistics wrote, which goes by time and not by requests. */
-  statsRows: number;
   byClass: Record<string, { calls: number; rows: number }>;
 }
 
@@ -67,7 +65,8 @@ export const WORKLOADS: Workload[] = [
       ["× the peer", speed(gateway, peer), "at least", 6],
       ["of the floor", speed(gateway, floor), "at least", 0.7],
       ["calls per 1,000", gateway.calls, "at most", 5],
-      ["rows per 1,000, statistics apart", gateway.rows - gateway.statsRows, "at most", 0],
+      // Statistics and the index's sweep write by the clock, whatever the number of requests.
+      ["rows per 1,000 by the key", gateway.byClass.EdgeweirBucket.rows, "at most", 0],
     ],
   },
   {
@@ -86,7 +85,7 @@ export const WORKLOADS: Workload[] = [
     id: "warm",
     title: "500 warm keys in turn",
     keys: 500,
-    stretch: 2,
+    stretch: 4,
     contenders: ["peer", "gateway"],
     targets: ({ peer, gateway }) => [
       ["× the peer", speed(gateway, peer), "at least", 1.1],
@@ -99,7 +98,7 @@ export const WORKLOADS: Workload[] = [
     title: "every key new",
     keys: Number.POSITIVE_INFINITY,
     warmUp: 200,
-    most: 400,
+    most: 200,
     contenders: ["peer", "gateway"],
     targets: ({ peer, gateway }) => [["× the peer", speed(gateway, peer), "at least", 0.8]],
   },

@@ -71,6 +71,12 @@ async function fromParts(
   return pieces.join("|") || "@all";
 }
 
+/** `bucketKey` for the commonest rule, `key: ["ip"]`, without its promises; otherwise `undefined`. */
+export function addressKey({ key }: Rule, visit: Visit): string | undefined {
+  const part = typeof key !== "function" && key.length === 1 ? key[0] : undefined;
+  return part?.kind === "ip" && !part.hash && visit.client.ip ? visit.client.key : undefined;
+}
+
 /** The key of the rule's bucket for this visit; `undefined` if the rule is to be skipped. */
 export async function bucketKey(
   rule: Rule,

@@ -9,7 +9,7 @@ import { amount } from "../input/values.ts";
 import { warn } from "../runtime/log.ts";
 import { perObject } from "../runtime/per-object.ts";
 import { HttpError } from "../runtime/problem.ts";
-import { bucketKey } from "./bucket-key.ts";
+import { addressKey, bucketKey } from "./bucket-key.ts";
 import { matches } from "./match.ts";
 import type { Rule } from "./rule.ts";
 import { isPreflight, type Visit } from "./visit.ts";
@@ -79,7 +79,7 @@ export async function planOf(rule: Rule, visit: Visit): Promise<Plan | undefined
   if (rule.match && !(await matches(rule.match, visit, true))) return undefined;
   if (rule.skip && (await matches(rule.skip, visit, false))) return undefined;
   const preflight = isPreflight(visit);
-  const key = await bucketKey(rule, visit, preflight);
+  const key = (!preflight && addressKey(rule, visit)) || (await bucketKey(rule, visit, preflight));
   if (key === undefined) return undefined;
   const address = { tenant: DEFAULT_NAME, namespace: rule.name, key };
   const { count } = rule;
