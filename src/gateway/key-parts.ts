@@ -45,7 +45,7 @@ const source = v.pipe(v.string(takes(`one of ${SOURCES}`)), refine(toPart));
 
 const detailed = v.pipe(
   fields({ from: source, lowercase: v.optional(boolean, false), hash: v.optional(boolean, false) }),
-  v.transform(({ from, lowercase, hash }) => ({ ...from, lowercase, hash: hash || from.hash })),
+  refine(({ from, lowercase, hash }) => ({ ...from, lowercase, hash: hash || from.hash })),
 );
 
 export const keyPartSchema = v.lazy((input) =>

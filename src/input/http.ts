@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { takes } from "./parse.ts";
+import { refine, takes } from "./parse.ts";
 import { list } from "./values.ts";
 
 /** Text that fits `pattern`, in one case. */
@@ -12,7 +12,7 @@ export function token(
   return v.pipe(
     v.string(message),
     v.regex(pattern, message),
-    v.transform((value) => value[fold]()),
+    refine((value) => value[fold]()),
   );
 }
 
