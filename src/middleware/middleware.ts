@@ -2,7 +2,6 @@ import type { Decision } from "../core/limits/decision.ts";
 import type { RequestView } from "../request/view.ts";
 import { backendsFor } from "../rules/backend.ts";
 import { Guard } from "../rules/guard.ts";
-import { asksForPermit } from "../rules/plan.ts";
 import type { RuleResult } from "../rules/result.ts";
 import { perObject } from "../runtime/per-object.ts";
 import type { MiddlewareSettings } from "./options.ts";
@@ -29,7 +28,7 @@ export function createMiddleware(settings: MiddlewareSettings): Middleware {
 }
 
 const roomIn = ({ plan, decision }: RuleResult): number =>
-  plan.rule.shadow || asksForPermit(plan) ? Number.POSITIVE_INFINITY : decision.remaining;
+  plan.rule.shadow || plan.kind === "permit" ? Number.POSITIVE_INFINITY : decision.remaining;
 
 /** The decision that a handler is shown: that of the enforced limit with the least left. */
 export function decisionOf(results: readonly RuleResult[]): Decision | undefined {

@@ -6,7 +6,7 @@ import type { Deadline } from "../runtime/deadline.ts";
 import type { Backend } from "./backend.ts";
 import { peekPermit, takePermit } from "./concurrent.ts";
 import { isPerClient } from "./order.ts";
-import { asksForPermit, type Plan } from "./plan.ts";
+import { type LimitPlan, maxWaitOf, type Plan } from "./plan.ts";
 import { type RuleResult, refund, resultOf } from "./result.ts";
 
 // The questions that `decide` puts to one bucket.
@@ -41,7 +41,7 @@ const USAGE_HOLD_MS = HOUR;
 const FIRST_PAUSE_MS = 5;
 
 function run(
-  { rule, address }: Plan,
+  { rule, address }: LimitPlan,
   command: Command<"limit" | "peek">,
   { backend, deadline }: DecisionScope,
 ): Promise<Decision> {
@@ -49,7 +49,7 @@ function run(
 }
 
 /** A charge that may be given back is held if it could start a ban, or refuse another client. */
-function holdFor(plan: Plan, last: boolean, timeoutMs: number): HoldTerms | undefined {
+function holdFor(plan: LimitPlan, last: boolean, timeoutMs: number): HoldTerms | undefined {
   const { blockMs, waitMs, consistency = "exact" } = plan.command;
   const exact = consistency === "exact" || blockMs !== undefined;
   const ttlMs = plan.usage ? USAGE_HOLD_MS : HOLD_MS;
@@ -59,7 +59,7 @@ function holdFor(plan: Plan, last: boolean, timeoutMs: number): HoldTerms | unde
 }
 
 /** Charges again in place of an earlier charge. The request has waited, so it starts no ban. */
-function movedCommand({ plan, decision, hold, waitedMs }: RuleResult): Command<"limit"> {
+function movedCommand(plan: LimitPlan, { decision, hold, waitedMs }: RuleResult): Command<"limit"> {
   const { limits, cost, waitMs } = plan.command;
   const replaces = decision.degraded ? undefined : { at: decision.at, hold };
   return { op: "limit", limits, cost, waitMs: waitMs && waitMs - waitedMs, replaces };
@@ -100,14 +100,14 @@ export async function charge(
   { last, unasked, earlier }: Progress,
   scope: DecisionScope,
 ): Promise<RuleResult> {
-  if (asksForPermit(plan)) {
+  if (plan.kind === "permit") {
     const take = (): Promise<RuleResult> => takePermit(plan, last, scope);
     return askAgain(take, await take(), unasked, scope);
   }
   const hold = holdFor(plan, last, scope.deadline.timeoutMs);
   // A charge that `onFailure` granted is in another store, so the command can't replace it.
   if (earlier?.decision.degraded) refund(earlier, scope.backend);
-  const plain = earlier ? movedCommand(earlier) : plan.command;
+  const plain = earlier ? movedCommand(plan, earlier) : plan.command;
   const command = hold ? { ...plain, hold } : plain;
   const result = resultOf(plan, await run(plan, command, scope), earlier?.waitedMs);
   if (!result.decision.contested) return result;
@@ -119,7 +119,7 @@ export async function charge(
 
 /** What the plan's bucket would answer, with nothing charged. */
 export async function peek(plan: Plan, scope: DecisionScope): Promise<Decision> {
-  if (asksForPermit(plan)) {
+  if (plan.kind === "permit") {
     const { backend, clock, deadline } = scope;
     const store = backend.storeOf(plan.rule);
     return deadline.during(peekPermit(plan, store, clock.now(), deadline.leftMs));
@@ -132,7 +132,7 @@ export async function peek(plan: Plan, scope: DecisionScope): Promise<Decision> 
 
 /** Whether a peek shows that the rule will refuse `afterMs` from now, even with its `wait`. */
 export function willRefuse(plan: Plan, { retryAfterMs }: Decision, afterMs = 0): boolean {
-  return retryAfterMs === null || retryAfterMs > afterMs + (plan.command.waitMs ?? 0);
+  return retryAfterMs === null || retryAfterMs > afterMs + maxWaitOf(plan);
 }
 
 /** Peeks at these rules, and gives the answers of those that are sure to refuse `afterMs` from now. */
@@ -144,7 +144,7 @@ export async function foreseeRefusals(
   const refusals: RuleResult[] = [];
   const asked = plans.map(async (plan) => {
     // Nothing tells whether a permit will be free later.
-    if (asksForPermit(plan) && afterMs > 0) return;
+    if (plan.kind === "permit" && afterMs > 0) return;
     const decision = await peek(plan, scope);
     const sure = !decision.contested && !decision.degraded;
     if (sure && willRefuse(plan, decision, afterMs)) refusals.push(resultOf(plan, decision));

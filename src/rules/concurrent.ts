@@ -7,7 +7,7 @@ import { issuerAt, type PermitIssuer, withPermit } from "../store/permit.ts";
 import { newSlotId, type Store } from "../store/store.ts";
 import type { DecisionScope } from "./ask.ts";
 import { isPerClient } from "./order.ts";
-import { asksForPermit, PERMIT_COMMAND, type Plan } from "./plan.ts";
+import type { PermitPlan, Plan } from "./plan.ts";
 import { type RuleResult, resultOf } from "./result.ts";
 
 // A rule's `concurrent` is a bulkhead without a queue on the rule's own key.
@@ -15,15 +15,17 @@ import { type RuleResult, resultOf } from "./result.ts";
 /** What a refused client is told to wait. Nobody knows when a permit will be free. */
 const RETRY_AFTER_MS = SECOND;
 
-const hasBoth = (plan: Plan): boolean => plan.rule.concurrent !== undefined && !asksForPermit(plan);
+/** The second plan of a rule that has both limits and `concurrent`, which asks for the permit. */
+export function permitBeside(plan: Plan): PermitPlan | undefined {
+  const { rule, address } = plan;
+  if (plan.kind === "permit" || plan.preflight || rule.concurrent === undefined) return undefined;
+  return { kind: "permit", rule, address, limitless: false };
+}
 
-/** Gives each rule that has both limits and `concurrent` a second plan, which asks for the permit. */
+/** The plans, each followed by its permit's plan if it has one. */
 export function withPermitPlans(plans: readonly Plan[]): readonly Plan[] {
-  if (!plans.some(hasBoth)) return plans;
-  return plans.flatMap((plan) => {
-    if (!hasBoth(plan) || plan.preflight) return [plan];
-    return [plan, { rule: plan.rule, address: plan.address, command: PERMIT_COMMAND }];
-  });
+  if (!plans.some(permitBeside)) return plans;
+  return plans.flatMap((plan) => [plan, permitBeside(plan) ?? []].flat());
 }
 
 /** A bulkhead's answer in the shape of a limit's, with the one status `concurrent`. */
@@ -51,8 +53,8 @@ function policyOf(maxConcurrent: number): BulkheadPolicy {
 }
 
 /** Whether the permit must check for an admin's block. In a rule that has limits, the limits do that. */
-function checksBlock({ limitless, address }: Plan): boolean {
-  return limitless === true && address.pools === undefined;
+function checksBlock({ limitless, address }: PermitPlan): boolean {
+  return limitless && address.pools === undefined;
 }
 
 /**
@@ -60,7 +62,7 @@ function checksBlock({ limitless, address }: Plan): boolean {
  * version of the object refuses, and the refusal tells how many are held.
  */
 export async function peekPermit(
-  plan: Plan,
+  plan: PermitPlan,
   store: Store,
   now: number,
   timeoutMs?: number,
@@ -76,7 +78,11 @@ export async function peekPermit(
  * Asks for the plan's permit, which the result holds until it is released. Unless this is the `last`
  * question, a shared key's permit is undecided until it is confirmed, as a held charge is.
  */
-export function takePermit(plan: Plan, last: boolean, scope: DecisionScope): Promise<RuleResult> {
+export function takePermit(
+  plan: PermitPlan,
+  last: boolean,
+  scope: DecisionScope,
+): Promise<RuleResult> {
   const { rule, address } = plan;
   const { backend, clock, deadline } = scope;
   const maxConcurrent = rule.concurrent ?? 0;

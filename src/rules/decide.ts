@@ -9,7 +9,7 @@ import {
 } from "./ask.ts";
 import { withPermitPlans } from "./concurrent.ts";
 import { stepsOf } from "./order.ts";
-import { asksForPermit, type Plan } from "./plan.ts";
+import { maxWaitOf, type Plan } from "./plan.ts";
 import { confirm, type RuleResult, refund, refuses, resultOf } from "./result.ts";
 import { awaitsResponse } from "./settle.ts";
 
@@ -37,7 +37,7 @@ type Answers = Map<Plan, RuleResult>;
 export function decide(plans: readonly Plan[], scope: DecisionScope): Promise<RequestDecision> {
   const all = withPermitPlans(plans);
   const [only] = all;
-  const simple = only && all.length === 1 && !only.rule.shadow && !only.command.waitMs;
+  const simple = only && all.length === 1 && !only.rule.shadow && maxWaitOf(only) === 0;
   return simple ? decideOne(only, scope) : decideInSteps(all, scope);
 }
 
@@ -49,7 +49,7 @@ async function decideOne(plan: Plan, scope: DecisionScope): Promise<RequestDecis
   const results = [result];
   report(results, scope);
   if (refuses(result)) return { outcome: "refused", results, retryAfterMs: longestWait(results) };
-  if (!asksForPermit(plan)) scope.backend.recent?.forget(plan);
+  if (plan.kind === "limit") scope.backend.recent?.forget(plan);
   confirm(result, scope.backend, awaitsResponse(result));
   return { outcome: "admitted", results };
 }
@@ -121,6 +121,7 @@ function knownRefusals(plans: readonly Plan[], { backend }: DecisionScope): Answ
   const answers: Answers = new Map();
   if (plans.length === 1) return answers;
   for (const plan of plans) {
+    if (plan.kind === "permit") continue;
     const decision = backend.storeOf(plan.rule).knownRefusal?.(plan.address, plan.command);
     if (decision) answers.set(plan, resultOf(plan, decision));
   }
@@ -141,7 +142,7 @@ async function chargeStep(
     const result = await charge(plan, { last, unasked, earlier: answers.get(plan) }, scope);
     answers.set(plan, result);
     if (result.foreseen) for (const refusal of result.foreseen) answers.set(refusal.plan, refusal);
-    if (asksForPermit(plan)) return result;
+    if (plan.kind === "permit") return result;
     if (result.decision.allowed) backend.recent?.forget(plan);
     else if (!alone) backend.recent?.hear(plan, result.decision, clock.now());
     return result;
@@ -170,7 +171,7 @@ async function addOtherRefusals(
   scope: DecisionScope,
 ): Promise<void> {
   const asked = plans.map(async (plan) => {
-    if (asksForPermit(plan) || answers.get(plan)?.decision.allowed === false) return;
+    if (plan.kind === "permit" || answers.get(plan)?.decision.allowed === false) return;
     const recent = scope.backend.recent?.find(plan, scope.clock.now());
     const decision = recent ?? (await peek(plan, scope));
     if (willRefuse(plan, decision)) answers.set(plan, resultOf(plan, decision));

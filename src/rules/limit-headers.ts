@@ -1,6 +1,6 @@
 import { type Decision, type LimitStatus, tightest } from "../core/limits/decision.ts";
 import { withBody } from "../pipeline/http/raw-body.ts";
-import { asksForPermit } from "./plan.ts";
+import { amountOf } from "./plan.ts";
 import type { RuleResult } from "./result.ts";
 
 export type HeaderStyle = "ietf" | "draft-12" | "legacy" | "both" | "none";
@@ -9,14 +9,14 @@ export const seconds = (ms: number): number => Math.ceil(ms / 1000);
 
 /** A limit is named after its rule, or `rule/limit` where the rule has several. A cap is `rule/concurrent`. */
 export function policyName({ plan, decision }: RuleResult, status: LimitStatus): string {
-  return decision.limits.length > 1 || asksForPermit(plan)
+  return decision.limits.length > 1 || plan.kind === "permit"
     ? `${plan.rule.name}/${status.name}`
     : plan.rule.name;
 }
 
 function statusesOf({ plan, decision, refunded, adjustedBy, cleared }: RuleResult): LimitStatus[] {
   if (plan.rule.shadow) return [];
-  const back = refunded ? plan.command.cost : -(adjustedBy ?? 0);
+  const back = refunded ? amountOf(plan) : -(adjustedBy ?? 0);
   if (back === 0 && !cleared) return decision.limits;
   return decision.limits.map((status) => {
     const remaining = Math.max(0, status.remaining + back);
@@ -40,9 +40,10 @@ function addIetf(
   for (const result of results) {
     for (const status of statusesOf(result)) {
       const item = `${policies && ", "}"${policyName(result, status)}"`;
-      const unit = asksForPermit(result.plan)
-        ? 'qu="concurrent-requests"'
-        : `w=${seconds(status.windowMs)}`;
+      const unit =
+        result.plan.kind === "permit"
+          ? 'qu="concurrent-requests"'
+          : `w=${seconds(status.windowMs)}`;
       policies += `${item};q=${status.limit};${unit}`;
       states += `${item};${amount}=${status.remaining};${time}=${seconds(status.refillMs)}`;
     }
@@ -84,7 +85,7 @@ export function limitHeaders(
   if (style === "draft-12") addIetf(headers, results, style);
   if (style === "legacy" || style === "both") {
     // These headers have no way to tell of a cap on requests in flight.
-    const limits = results.filter(({ plan }) => !asksForPermit(plan));
+    const limits = results.filter(({ plan }) => plan.kind === "limit");
     shown?.push(...limits);
     addLegacy(headers, shown ?? limits);
   }

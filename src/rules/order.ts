@@ -1,5 +1,5 @@
 import type { KeyPart } from "../request/key-parts.ts";
-import { asksForPermit, type Plan } from "./plan.ts";
+import { maxWaitOf, type Plan } from "./plan.ts";
 import type { Rule } from "./rule.ts";
 
 /** Key parts that very many clients have in common. */
@@ -21,12 +21,12 @@ const OWN = 1;
  * A permit comes just before the limits of its kind, so a request over the cap charges none of them.
  */
 function rankOf(plan: Plan): number {
-  const { rule, command } = plan;
-  const permit = Number(asksForPermit(plan));
-  if (isPerClient(rule)) return command.waitMs ? OWN + 1 : OWN - permit;
+  const { rule } = plan;
+  const permit = Number(plan.kind === "permit");
+  if (isPerClient(rule)) return maxWaitOf(plan) ? OWN + 1 : OWN - permit;
   const { key } = rule;
   const broad = typeof key !== "function" && key.every((part) => BROAD_PARTS.includes(part.kind));
-  return (command.waitMs ? 8 : 4) + (broad ? 2 : 0) - permit;
+  return (maxWaitOf(plan) ? 8 : 4) + (broad ? 2 : 0) - permit;
 }
 
 /**

@@ -16,24 +16,44 @@ import { clearFor } from "./clear.ts";
 import type { Rule } from "./rule.ts";
 
 /** What one rule asks of one bucket for one request. */
-export interface Plan {
+export type Plan = LimitPlan | PermitPlan;
+
+/** Asks for room under the rule's limits. */
+export interface LimitPlan {
+  readonly kind: "limit";
   readonly rule: Rule;
   readonly address: Address;
   readonly command: Command<"limit">;
-  /** The rule's fields that look at the response. A preflight and a permit have none. */
+  /** The rule's fields that look at the response. A preflight has none. */
   readonly count?: Rule["count"];
   readonly usage?: Rule["usage"];
   readonly clear?: Rule["clear"];
   /** A CORS preflight, which takes no permit. */
   readonly preflight?: true;
-  /** The rule has no limits for this request, so its permit is all that it asks for. */
-  readonly limitless?: true;
 }
 
-/** Marks a plan that asks for one of the rule's `concurrent` permits. It is never sent. */
-export const PERMIT_COMMAND: Command<"limit"> = { op: "limit", limits: [], cost: 1 };
+/** Asks for one of the rule's `concurrent` permits. */
+export interface PermitPlan {
+  readonly kind: "permit";
+  readonly rule: Rule;
+  readonly address: Address;
+  /** The rule has no limits for this request, so its permit is all that it asks for. */
+  readonly limitless: boolean;
+  /** What the response says changes nothing for a permit. */
+  readonly count?: never;
+  readonly usage?: never;
+  readonly clear?: never;
+}
 
-export const asksForPermit = (plan: Plan): boolean => plan.command === PERMIT_COMMAND;
+/** How long the plan may wait for its turn. A permit has no queue. */
+export function maxWaitOf(plan: Plan): number {
+  return plan.kind === "limit" ? (plan.command.waitMs ?? 0) : 0;
+}
+
+/** What the plan takes from its bucket: its cost, or one permit. */
+export function amountOf(plan: Plan): number {
+  return plan.kind === "limit" ? plan.command.cost : 1;
+}
 
 /**
  * Preflights get this many times a rule's limits. A browser sends one before the call that is
@@ -98,14 +118,15 @@ export async function planOf(rule: Rule, view: RequestView): Promise<Plan | unde
   const clear = rule.clear && (await clearFor(rule, view, key));
   const fixed = typeof rule.limits !== "function" && typeof rule.cost !== "function";
   if (fixed && !preflight && rule.limits.length > 0) {
-    return { rule, address, command: fixedCommandOf(rule), count, usage, clear };
+    return { kind: "limit", rule, address, command: fixedCommandOf(rule), count, usage, clear };
   }
   const limits = await limitsOf(rule, view);
   if (limits.length === 0) {
     if (!rule.concurrent || preflight) return undefined;
-    return { rule, address, command: PERMIT_COMMAND, limitless: true };
+    return { kind: "permit", rule, address, limitless: true };
   }
-  if (preflight) return { rule, address, command: preflightCommand(limits), preflight };
+  if (preflight)
+    return { kind: "limit", rule, address, command: preflightCommand(limits), preflight };
   const command = commandOf(rule, limits, await costOf(rule, view));
-  return { rule, address, command, count, usage, clear };
+  return { kind: "limit", rule, address, command, count, usage, clear };
 }

@@ -1,7 +1,7 @@
 import type { Decision } from "../core/limits/decision.ts";
 import type { Store } from "../store/store.ts";
-import { peekPermit } from "./concurrent.ts";
-import { asksForPermit, type Plan } from "./plan.ts";
+import { peekPermit, permitBeside } from "./concurrent.ts";
+import type { Plan } from "./plan.ts";
 
 /** A peek knows nothing of `wait`, under which a request that fits soon enough is admitted. */
 function afterWait(decision: Decision, waitMs = 0): Decision {
@@ -20,10 +20,11 @@ function afterWait(decision: Decision, waitMs = 0): Decision {
 
 /** What the plan's rule would answer now, under its limits and its `concurrent`. It changes nothing. */
 export async function preview(plan: Plan, store: Store): Promise<Decision> {
-  if (asksForPermit(plan)) return peekPermit(plan, store, Date.now());
+  if (plan.kind === "permit") return peekPermit(plan, store, Date.now());
   const { limits, cost, waitMs } = plan.command;
   const decision = afterWait(await store.run(plan.address, { op: "peek", limits, cost }), waitMs);
-  if (!plan.rule.concurrent || plan.preflight || !decision.allowed) return decision;
-  const permit = await peekPermit(plan, store, Date.now());
+  const permitPlan = permitBeside(plan);
+  if (!permitPlan || !decision.allowed) return decision;
+  const permit = await peekPermit(permitPlan, store, Date.now());
   return permit.allowed ? decision : permit;
 }

@@ -3,10 +3,10 @@ import { BoundedMap } from "../core/bounded-map.ts";
 import { aged, type Decision } from "../core/limits/decision.ts";
 import { sameLimits } from "../core/limits/limit.ts";
 import { TRUST_MS } from "../store/trust.ts";
-import type { Plan } from "./plan.ts";
+import type { LimitPlan, Plan } from "./plan.ts";
 
 interface Answer {
-  readonly command: Plan["command"];
+  readonly command: LimitPlan["command"];
   readonly decision: Decision;
   readonly heardAt: number;
 }
@@ -24,7 +24,7 @@ export class RecentAnswers {
   readonly #answers = new BoundedMap<Answer>(MOST_BYTES, weigh);
 
   /** Takes in a refusal, or the answer to a peek. */
-  hear({ address, command }: Plan, decision: Decision, now: number): void {
+  hear({ address, command }: LimitPlan, decision: Decision, now: number): void {
     // These two kinds of answer may change at any moment.
     if (decision.degraded || decision.contested) return;
     this.#answers.set(nameOf(address), { command, decision, heardAt: now });
@@ -43,7 +43,7 @@ export class RecentAnswers {
   }
 
   /** The bucket's answer to the same question, as it reads now, if it is under a second old. */
-  find({ address, command }: Plan, now: number): Decision | undefined {
+  find({ address, command }: LimitPlan, now: number): Decision | undefined {
     const answer = this.#answers.get(nameOf(address));
     if (answer === undefined || answer.command.cost !== command.cost) return undefined;
     const ageMs = Math.max(0, now - answer.heardAt);

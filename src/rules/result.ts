@@ -3,7 +3,7 @@ import type { Decision } from "../core/limits/decision.ts";
 import { warn } from "../runtime/log.ts";
 import { grantorOf } from "../store/store.ts";
 import type { Backend } from "./backend.ts";
-import type { Plan } from "./plan.ts";
+import { amountOf, type Plan } from "./plan.ts";
 
 /** One rule's answer to one request, and what has become of its charge. */
 export interface RuleResult {
@@ -49,12 +49,19 @@ function tell(
 /** Gives the charge or the permit back, if there is one. */
 export function refund(result: RuleResult, backend: Backend): void {
   const { plan, decision, hold } = result;
-  const { limits, cost } = plan.command;
+  const cost = amountOf(plan);
   if (!decision.allowed || result.refunded || cost === 0) return;
   result.refunded = true;
   result.hold = undefined;
-  if (result.permit) result.permit.release();
-  else tell(result, backend, { op: "refund", limits, cost, at: decision.at, hold });
+  if (plan.kind === "permit") result.permit?.release();
+  else
+    tell(result, backend, {
+      op: "refund",
+      limits: plan.command.limits,
+      cost,
+      at: decision.at,
+      hold,
+    });
 }
 
 /** Tells the bucket that a held charge or a permit stands. With `keep`, that it stands for now. */
@@ -69,6 +76,7 @@ export function confirm(result: RuleResult, backend: Backend, keep = false): voi
 /** Turns a reservation into the request's true cost. A charge that does not fit becomes debt. */
 export function adjust(result: RuleResult, backend: Backend, trueCost: number): void {
   const { plan, decision, hold } = result;
+  if (plan.kind === "permit") return;
   const { limits, cost } = plan.command;
   result.adjustedBy = trueCost - cost;
   if (trueCost < cost) {

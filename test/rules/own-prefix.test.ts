@@ -9,7 +9,7 @@ it("asks a client's bucket before the bucket of its wider network", () => {
       { name: "client", key: ["ip"], limit: 3, window: "1h" },
     ],
   });
-  const plans = rules.map((rule) => ({ rule, command: {} }));
+  const plans = rules.map((rule) => ({ kind: "limit", rule, command: {} }));
   const names = stepsOf(plans, () => false).map((step) => step.map(({ rule }) => rule.name));
   expect(names).toEqual([["client"], ["network"]]);
 });

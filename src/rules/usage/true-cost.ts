@@ -1,5 +1,6 @@
 import { MOST } from "../../core/bounds.ts";
 import { warn } from "../../runtime/log.ts";
+import { amountOf } from "../plan.ts";
 import type { RuleResult } from "../result.ts";
 import type { Reading } from "./read.ts";
 
@@ -21,7 +22,7 @@ export function trueCost(
   { amount, partial }: Reading,
   succeeded: boolean,
 ): number {
-  const reserved = plan.command.cost;
+  const reserved = amountOf(plan);
   const details = { rule: plan.rule.name, reserved };
   if (amount === undefined || amount === null) {
     if (succeeded && !partial) warn("usage-missing", "the response told no usage", details);
