@@ -12,21 +12,28 @@ export function isPerClient({ key }: Rule): boolean {
   return key.some((part) => part.kind === "ip" && part.ipv6Prefix === undefined);
 }
 
-/** The client's own buckets without `wait`. */
-const OWN = 1;
+/** Whether the rule's key has only parts that very many clients have in common, or has no parts. */
+export function isBroad({ key }: Rule): boolean {
+  return typeof key !== "function" && key.every((part) => BROAD_PARTS.includes(part.kind));
+}
 
 /**
- * Narrow buckets come before wide ones. Within the client's own and within the shared ones, those
+ * The order in which buckets are asked. Narrow buckets come before wide ones: the client's own, then
+ * shared ones such as a user's, then broad ones. Within the client's own and within the others, those
  * with `wait` come last, because a booked turn delays the turns behind it even if it is given back.
  * A permit comes just before the limits of its kind, so a request over the cap charges none of them.
  */
+const RANKS = {
+  own: { permit: 0, limit: 1, wait: 2 },
+  shared: { permit: 3, limit: 4, wait: 7 },
+  broad: { permit: 5, limit: 6, wait: 8 },
+} as const;
+
 function rankOf(plan: Plan): number {
-  const { rule } = plan;
-  const permit = Number(plan.kind === "permit");
-  if (isPerClient(rule)) return maxWaitOf(plan) ? OWN + 1 : OWN - permit;
-  const { key } = rule;
-  const broad = typeof key !== "function" && key.every((part) => BROAD_PARTS.includes(part.kind));
-  return (maxWaitOf(plan) ? 8 : 4) + (broad ? 2 : 0) - permit;
+  const { rule, kind } = plan;
+  const others = isBroad(rule) ? RANKS.broad : RANKS.shared;
+  const ranks = isPerClient(rule) ? RANKS.own : others;
+  return maxWaitOf(plan) > 0 ? ranks.wait : ranks[kind];
 }
 
 /**
@@ -38,12 +45,14 @@ function rankOf(plan: Plan): number {
  */
 export function stepsOf(plans: readonly Plan[], likelyRefuses: (plan: Plan) => boolean): Plan[][] {
   if (plans.length <= 1) return plans.map((plan) => [plan]);
-  const own = plans.filter((plan) => rankOf(plan) === OWN);
+  const own = plans.filter((plan) => rankOf(plan) === RANKS.own.limit);
   const first = own.filter(likelyRefuses);
-  const others = plans.filter((plan) => rankOf(plan) > OWN).sort((a, b) => rankOf(a) - rankOf(b));
+  const others = plans
+    .filter((plan) => rankOf(plan) > RANKS.own.limit)
+    .sort((a, b) => rankOf(a) - rankOf(b));
   const steps = [
     first,
-    plans.filter((plan) => rankOf(plan) < OWN),
+    plans.filter((plan) => rankOf(plan) === RANKS.own.permit),
     own.filter((plan) => !first.includes(plan)),
     ...others.map((plan) => [plan]),
   ];
