@@ -20,6 +20,13 @@ const RULES = {
   "login-eventual": { ...LOGIN, consistency: "eventual" },
   "login-leased": { ...LOGIN, consistency: "leased" },
 };
+/** The source of a rule that has limits only for a request with the header `metered`. */
+const SOMETIMES = `{
+  key: ["header:user"],
+  concurrent: 1,
+  block: "1h",
+  limits: ({ headers }) => (headers.has("metered") ? [{ limit: 1, window: "1m" }] : undefined),
+}`;
 const LAYERS = [{ type: "timeout", after: "1m", idle: "1m" }, { type: "bulkhead" }];
 
 let app;
@@ -38,7 +45,12 @@ beforeAll(async () => {
     { match: { paths: ["/layered"] }, target: origin.url, layers: LAYERS },
     { target: origin.url },
   ];
-  app = await deploy({ config: { rules, origins }, isolates: 2 });
+  const config = `{ origins: ${JSON.stringify(origins)}, rules: [
+    ...${JSON.stringify(rules)},
+    { ...${SOMETIMES}, name: "own", match: { headers: { rule: "own" } } },
+    { ...${SOMETIMES}, name: "in-pool", match: { headers: { rule: "in-pool" } }, pools: 2 },
+  ] }`;
+  app = await deploy({ config, isolates: 2 });
 });
 afterAll(() => Promise.all([app.dispose(), origin.close()]));
 beforeEach(() => {
@@ -300,6 +312,60 @@ describe("concurrent", () => {
     const refused = await ann.request();
     expect(refused.status).toBe(429);
     expect(Number(refused.headers.get("retry-after"))).toBeGreaterThan(3000);
+  });
+
+  describe.each(["own", "in-pool"])("where the limits function of %s gives nothing", (rule) => {
+    beforeEach(() => {
+      origin.handle = (_request, response) => response.end("ok");
+    });
+
+    async function expectBlocked(each) {
+      const refused = await each.request("/", { isolate: 1 });
+      expect(refused.status).toBe(429);
+      expect(Number(refused.headers.get("retry-after"))).toBeGreaterThan(3000);
+      expect(Number(refused.headers.get("retry-after"))).toBeLessThanOrEqual(3600);
+      expect((await refused.json())["violated-policies"]).toEqual([`${rule}/concurrent`]);
+      expect(await each.explained()).toEqual([["blocked", "concurrent"]]);
+      expect(await each.active()).toBe(0);
+    }
+
+    test("a block refuses the key until it is lifted", async () => {
+      const [ann, bob] = [client(rule), client(rule)];
+      await ann.admin("PUT", "block", { duration: "1h" });
+      await expectBlocked(ann);
+      expect(await bob.status()).toBe(200);
+      await ann.admin("DELETE", "block");
+      expect(await ann.explained()).toEqual([["ok", "concurrent"]]);
+      expect(await ann.status()).toBe(200);
+    });
+
+    test("a ban refuses the key", async () => {
+      const ann = client(rule);
+      for (const status of [200, 429]) {
+        expect(await ann.status("/", { headers: { metered: "1" } })).toBe(status);
+        await expect.poll(ann.active).toBe(0);
+      }
+      await expectBlocked(ann);
+    });
+
+    test("an override neither refuses the key nor lengthens its block", async () => {
+      const ann = client(rule);
+      await ann.admin("PUT", "override", { limits: [{ limit: 0, window: "1d" }] });
+      expect(await ann.status()).toBe(200);
+      await expect.poll(ann.active).toBe(0);
+      await ann.admin("PUT", "block", { duration: "1h" });
+      await expectBlocked(ann);
+    });
+
+    test("the cap holds", async () => {
+      const ann = client(rule);
+      const held = holdStreams(EVENTS);
+      const open = await ann.request();
+      expect([open.status, await ann.status()]).toEqual([200, 429]);
+      expect(await ann.explained()).toEqual([["limited", "concurrent"]]);
+      held[0]();
+      await open.text();
+    });
   });
 
   test("the permits of a killed Worker expire", async () => {

@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { parseConfig } from "../../src/app/config.ts";
 import { render } from "../../src/cli/replay/render.ts";
-import { InputError } from "../../src/core/errors.ts";
+import { InputError, UnavailableError } from "../../src/core/errors.ts";
 import { createMemoryStore } from "../../src/entries/core.ts";
 import { rateLimit } from "../../src/entries/fetch.ts";
 import { PathCollector } from "../../src/rules/usage/collector.ts";
@@ -282,6 +282,19 @@ describe("concurrent", () => {
     const [, last, ...refused] = await all([{ team: "u", originMs: 2000 }, other, ...flood]);
     expect(last.outcome).toBe("admitted");
     expect(Math.max(...refused.map(({ sentAt, endedAt }) => endedAt - sentAt))).toBeLessThan(30);
+  });
+
+  test.each([
+    ["deny", "refused"],
+    ["local", "admitted"],
+    ["allow", "admitted"],
+  ])("if the pool can't tell of a block, onFailure: %s decides", async (onFailure, expected) => {
+    const intercept = (_address, { op }) => {
+      if (op === "peek") throw new UnavailableError("the pool is down");
+    };
+    const rule = { name: "r", concurrent: 1, pools: 2, limits: () => undefined };
+    const { outcome, results } = await simulate([rule], { intercept, onFailure }).one();
+    expect([outcome, results[0].decision.degraded]).toEqual([expected, true]);
   });
 
   test("an unnamed cap is named after its size", async () => {
