@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Random } from "./random.ts";
+import type { Random } from "../sim/random.ts";
 import type { Log } from "./record.ts";
 import { type App, Sender } from "./sender.ts";
 

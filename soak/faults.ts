@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Random } from "../sim/random.ts";
 import { BUCKET_NAMES, POOL_NAMES } from "./plan.ts";
-import type { Random } from "./random.ts";
 import type { Log } from "./record.ts";
 import type { App } from "./sender.ts";
 

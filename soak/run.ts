@@ -1,13 +1,13 @@
 // npm run soak [-- --seed 1 --seconds 90 --kills 24 --break persistence|batching|reserve|eventual]
 // With --break, it passes only if the checker catches the fault.
 import { parseArgs } from "node:util";
+import { seededRandom } from "../sim/random.ts";
 import { deploy } from "../test/support/deploy.ts";
 import { changeLive } from "./admin.ts";
 import { awaitCleanup, deleteQuotas, lossToIdleness } from "./aftermath.ts";
 import { dearestCrash, violationsIn } from "./checker.ts";
 import { injectFaults } from "./faults.ts";
 import { CONFIG, COUNTER_KEYS, ISOLATES, quotaKeyAt, SPARE_KEY } from "./plan.ts";
-import { seededRandom } from "./random.ts";
 import { emptyLog } from "./record.ts";
 import { SABOTAGE, sabotagePlugin } from "./sabotage.ts";
 import { Client } from "./traffic.ts";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Random } from "../sim/random.ts";
 import type { deploy } from "../test/support/deploy.ts";
 import { ISOLATES } from "./plan.ts";
-import type { Random } from "./random.ts";
 import type { Attempt, Log } from "./record.ts";
 
 export type App = Awaited<ReturnType<typeof deploy>>;

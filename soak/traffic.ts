@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Random } from "../sim/random.ts";
 import {
   BULKHEAD,
   BULKHEAD_KEYS,
@@ -9,7 +10,6 @@ import {
   QUOTA_NAMESPACES,
   quotaKeyAt,
 } from "./plan.ts";
-import type { Random } from "./random.ts";
 import type { Log, Permit } from "./record.ts";
 import { type App, Sender } from "./sender.ts";
 

@@ -1,7 +1,7 @@
 import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { seededRandom } from "../../soak/random.ts";
+import { seededRandom } from "../../sim/random.ts";
 import { DAY, HOUR, MINUTE, NEVER } from "../../src/core/bounds.ts";
 import { listKeys } from "../../src/key-index/list.ts";
 import { Inbox } from "../../src/key-index/object/inbox.ts";
