@@ -7,6 +7,7 @@ import { type ClassifyOptions, classifySchema } from "../pipeline/classify.ts";
 import { RejectedError, TimeoutError, withoutBlame } from "../pipeline/errors.ts";
 import type { Listener } from "../pipeline/events.ts";
 import { compose } from "../pipeline/layer.ts";
+import { invoke } from "../pipeline/promises.ts";
 import { type Match, type MatchOptions, matchSchema } from "../request/match.ts";
 import type { RequestView } from "../request/view.ts";
 import type { GatewayBackend } from "../rules/backend.ts";
@@ -23,8 +24,8 @@ import { waitUntil } from "../runtime/workers.ts";
 import { edgeCacheStore } from "./layers/edge-cache.ts";
 import {
   handlerOf,
-  OriginCall,
   type OriginLayerOptions,
+  type OriginScope,
   originLayersSchema,
 } from "./layers/origin-layers.ts";
 import { RejectedPreflights } from "./layers/preflight.ts";
@@ -111,11 +112,29 @@ function encodingFor(
   };
 }
 
+/**
+ * A copy of the request whose `fetch` ends when the client leaves. `fetch` ignores the incoming
+ * signal, even if it is passed by name, but heeds one that follows it. The runtime would otherwise
+ * end the call only after all `waitUntil` work, and a permit's renewal is such work.
+ */
+function cancellable({ request, context: { hono } }: RequestView): Request {
+  // It can't be copied or fetched, but a function target can still get its body from Hono.
+  if (request.bodyUsed) return request;
+  const copy = new Request(request, { signal: AbortSignal.any([request.signal]) });
+  // The body has moved to the copy.
+  if (hono && copy.body) hono.req.raw = copy;
+  return copy;
+}
+
 function direct({ target, stripPrefix, rewrite }: OriginSettings): Send {
-  const forwarding = { stripPrefix, rewrite, rawBody: false };
-  return ({ request, context }, _backend, results) => {
-    if (!results.some(awaitsResponse)) return target(request, context, forwarding);
-    return target(request, context, { ...forwarding, ...encodingFor(results, false) });
+  const plain = { stripPrefix, rewrite, rawBody: false };
+  return async (view, _backend, results) => {
+    const request = cancellable(view);
+    if (!results.some(awaitsResponse)) return target(request, view.context, plain);
+    // A permit is released when the client leaves, even if a function target ignores the signal.
+    const forwarding = { ...plain, ...encodingFor(results, false) };
+    const send = (): Promise<Response> => target(request, view.context, forwarding);
+    return (await invoke(request.signal, send)) as Response;
   };
 }
 
@@ -135,8 +154,10 @@ function layered(origin: OriginSettings, { onEvent, timeout }: SharedOriginSetti
     if (rejection) throw rejection;
     const encoding = encodingFor(results, readsBody);
     const scope = { store, observer, deadline, waitUntil, stripPrefix, rewrite, ...encoding };
+    const input = cancellable(view);
+    const call = { input, signal: input.signal, scope: scope satisfies OriginScope, context: view };
     try {
-      const response = (await handler(new OriginCall(view, scope))) as Response;
+      const response = (await handler(call)) as Response;
       preflights.hear(view, response);
       return response;
     } catch (error) {

@@ -20,37 +20,16 @@ export type OriginLayerOptions =
 
 export type OriginScope = Scope & Forwarding;
 
-/** A request as it enters the layers. The runtime makes its signal on first use, which is not free. */
-export class OriginCall implements Call {
-  readonly input: Request;
-  readonly scope: Scope;
-  readonly context: RequestView;
-
-  constructor(view: RequestView, scope: OriginScope) {
-    this.input = view.request;
-    this.scope = scope;
-    this.context = view;
-  }
-
-  get signal(): AbortSignal {
-    return this.input.signal;
-  }
-}
-
 /** A target as the innermost step of a pipeline. */
 export function handlerOf(target: Target): Handler {
   async function send(call: Call, body?: ReadableStream): Promise<Response> {
     const request = call.input as Request;
     const { context } = call.context as RequestView;
     const forwarding = call.scope as OriginScope;
-    // Unless a layer has a signal of its own, there is nothing to add to the request or to watch.
-    if (call instanceof OriginCall || call.signal === request.signal) {
-      return target(request, context, forwarding);
-    }
     const { signal } = call;
     const init = body ? { signal, body } : { signal };
     return invoke(signal, () =>
-      target(new Request(request, init), context, forwarding),
+      target(signal === request.signal ? request : new Request(request, init), context, forwarding),
     ) as Promise<Response>;
   }
 
