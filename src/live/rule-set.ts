@@ -6,7 +6,14 @@ import type { Rule } from "../rules/rule.ts";
 import type { GuardSettings } from "../rules/settings.ts";
 import { warn } from "../runtime/log.ts";
 import { perObject } from "../runtime/per-object.ts";
-import { type Change, type ChangeValue, type ListName, type Page, unexpired } from "./changes.ts";
+import {
+  type Change,
+  type ChangeValue,
+  type ListName,
+  type Page,
+  type Update,
+  unexpired,
+} from "./changes.ts";
 import { mergeRule, type WrittenRule } from "./merge.ts";
 
 /** What live changes are laid over. */
@@ -30,21 +37,29 @@ export interface RuleInForce {
   readonly disabled: boolean;
 }
 
-/** The config's rules and lists, with the live changes that hold at one moment. */
-export interface RuleSet extends Readonly<Record<ListName, Networks>> {
+/** What lasts as long as one version of the live changes. A list checks expiry at each look-up. */
+interface Lists extends Readonly<Record<ListName, Networks>> {
+  readonly version: number;
+  /** Some may have expired. */
+  readonly changes: readonly Change[];
+}
+
+/** The config's rules and lists, with the live changes laid over them. */
+export interface RuleSet extends Lists {
   /** The config's in their order, and then those that were added. Disabled ones are included. */
   readonly rules: readonly RuleInForce[];
   /** Changes that no longer make a valid rule, such as after a deploy removed the config's. */
   readonly ignored: readonly { name: string; change: ChangeValue; reason: string }[];
-  readonly changes: readonly Change[];
   readonly guard: Guard;
-  /** When the first of the changes ends. */
+  /** When the first change of a rule ends. */
   readonly expiresAt: number;
 }
 
 // Parsing is remembered, so that a change costs an isolate only the page that holds it.
 const changesIn = perObject((page: Page): Change[] => JSON.parse(page.changes));
-const networkIn = perObject((change: Change): Network => toNetwork(change[1]));
+const networkIn = perObject(
+  ([, name, { expiresAt }]: Change): Network => ({ ...toNetwork(name), expiresAt }),
+);
 const configNetworks = perObject((written: readonly string[]) => written.map(toNetwork));
 
 /** The rule of this name under a change. Throws an `InputError` if that is not a valid rule. */
@@ -61,6 +76,16 @@ function listOf(base: BaseConfig, list: ListName, changes: readonly Change[]): N
   return new Networks([...configNetworks(base.written[list]), ...added]);
 }
 
+function listsOf(base: BaseConfig, { version, pages }: Update, now: number): Lists {
+  const changes = pages.flatMap(changesIn).filter(([, , value]) => unexpired(value, now));
+  return {
+    version,
+    changes,
+    allow: listOf(base, "allow", changes),
+    deny: listOf(base, "deny", changes),
+  };
+}
+
 function rulesOf(
   base: BaseConfig,
   changes: readonly Change[],
@@ -73,8 +98,7 @@ function rulesOf(
   }
   const unchanged = new Map(earlier?.rules.map((each) => [each.change, each]));
   const ignored: RuleSet["ignored"][number][] = [];
-  for (const [kind, name, change] of changes) {
-    if (kind !== "rule") continue;
+  for (const [, name, change] of changes) {
     try {
       rules.set(name, unchanged.get(change) ?? changedRule(base, name, change));
     } catch (error) {
@@ -86,18 +110,15 @@ function rulesOf(
   return { rules: [...rules.values()], ignored };
 }
 
-/** `earlier` saves checking again the rules that have not changed since. */
-export function ruleSetOf(
-  base: BaseConfig,
-  pages: readonly Page[],
-  now: number,
-  earlier?: RuleSet,
-): RuleSet {
-  const changes = pages.flatMap(changesIn).filter(([, , value]) => unexpired(value, now));
+/** `all` has every page. `earlier` saves making again the lists and rules that have not changed. */
+export function ruleSetOf(base: BaseConfig, all: Update, now: number, earlier?: RuleSet): RuleSet {
+  const lists = earlier?.version === all.version ? earlier : listsOf(base, all, now);
+  const changes = lists.changes.filter(
+    ([kind, , value]) => kind === "rule" && unexpired(value, now),
+  );
   const { rules, ignored } = rulesOf(base, changes, earlier);
-  const lists = { allow: listOf(base, "allow", changes), deny: listOf(base, "deny", changes) };
   const enabled = rules.filter(({ disabled }) => !disabled).map(({ rule }) => rule);
-  const guard = new Guard(enabled, { ...base, ...lists });
+  const guard = new Guard(enabled, { ...base, allow: lists.allow, deny: lists.deny });
   const expiresAt = changes.reduce((at, [, , value]) => Math.min(at, value.expiresAt ?? at), NEVER);
-  return { rules, ignored, changes, ...lists, guard, expiresAt };
+  return { ...lists, rules, ignored, guard, expiresAt };
 }

@@ -26,11 +26,11 @@ export class RuleSource {
   readonly #settings: RuleSourceSettings;
   readonly #config: RuleSet;
   readonly #replicas: (binding: AdminBinding) => Replica;
-  readonly #latest = new WeakMap<Replica, { version: number; rules: RuleSet }>();
+  readonly #latest = new WeakMap<Replica, RuleSet>();
 
   constructor(settings: RuleSourceSettings) {
     this.#settings = settings;
-    this.#config = ruleSetOf(settings, [], 0);
+    this.#config = ruleSetOf(settings, { version: 0, pages: [] }, 0);
     this.#replicas = perObject((binding) => new Replica(binding, settings.timeout));
   }
 
@@ -48,9 +48,9 @@ export class RuleSource {
     if (replica === undefined) return this.#config;
     const { cache } = replica;
     const latest = this.#latest.get(replica);
-    if (latest?.version === cache.version && now < latest.rules.expiresAt) return latest.rules;
-    const rules = ruleSetOf(this.#settings, cache.since(0).pages, now, latest?.rules);
-    this.#latest.set(replica, { version: cache.version, rules });
+    if (latest?.version === cache.version && now < latest.expiresAt) return latest;
+    const rules = ruleSetOf(this.#settings, cache.since(0), now, latest);
+    this.#latest.set(replica, rules);
     return rules;
   }
 

@@ -1,5 +1,5 @@
 import { spellNetwork, toNetwork } from "../request/networks.ts";
-import type { ChangeValue, ListName } from "./changes.ts";
+import { type ChangeValue, type ListName, unexpired } from "./changes.ts";
 import type { WrittenRule } from "./merge.ts";
 import type { BaseConfig, RuleInForce, RuleSet } from "./rule-set.ts";
 import {
@@ -39,8 +39,9 @@ function listView(base: BaseConfig, { changes }: RuleSet, list: ListName): Netwo
     const network = spellNetwork(toNetwork(written));
     return { network, source: "config", note: null, expiresAt: null };
   });
+  const now = Date.now();
   const live = changes
-    .filter(([kind]) => kind === list)
+    .filter(([kind, , value]) => kind === list && unexpired(value, now))
     .sort((a, b) => (a[1] < b[1] ? -1 : 1))
     .map(([, network, value]) => liveNetworkView(network, value));
   return [...inConfig, ...live];

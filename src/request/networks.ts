@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { NEVER } from "../core/bounds.ts";
 import { FieldError, refine, show } from "../input/parse.ts";
 import { list, text } from "../input/values.ts";
 import { behindNat64, formatNetwork, type Ip, isIpv4, maskedGroups, parseIp } from "./ip.ts";
@@ -7,6 +8,8 @@ import { behindNat64, formatNetwork, type Ip, isIpv4, maskedGroups, parseIp } fr
 export interface Network {
   readonly address: Ip;
   readonly length: number;
+  /** When it leaves its list. Without this, it stays. */
+  readonly expiresAt?: number | null;
 }
 
 /** For `refine`. Reads a CIDR, or one address. */
@@ -45,7 +48,7 @@ export function spellNetwork({ address, length }: Network): string {
 type Prefix = number | string;
 
 /**
- * The first `length` bits of an address, as a value that a `Set` can hold. IPv6 uses text because V8
+ * The first `length` bits of an address, as a value that a `Map` can hold. IPv6 uses text because V8
  * hashes only the last 64 bits of a BigInt, so all addresses that end in `::1` would collide.
  */
 function prefixOf(ip: Ip, length: number): Prefix {
@@ -56,18 +59,21 @@ function prefixOf(ip: Ip, length: number): Prefix {
 
 /** A set of networks. A look-up costs one hash for each prefix length in use, however long the list. */
 export class Networks {
-  readonly #ipv4 = new Map<number, Set<Prefix>>();
-  readonly #ipv6 = new Map<number, Set<Prefix>>();
+  /** When each network expires, by its length and its prefix. */
+  readonly #ipv4 = new Map<number, Map<Prefix, number>>();
+  readonly #ipv6 = new Map<number, Map<Prefix, number>>();
 
   constructor(networks: Iterable<Network>) {
-    for (const { address, length } of networks) {
+    for (const { address, length, expiresAt } of networks) {
       const byLength = isIpv4(address) ? this.#ipv4 : this.#ipv6;
-      const prefixes = byLength.get(length) ?? new Set<Prefix>();
-      byLength.set(length, prefixes.add(prefixOf(address, length)));
+      const prefixes = byLength.get(length) ?? new Map<Prefix, number>();
+      const prefix = prefixOf(address, length);
+      prefixes.set(prefix, Math.max(prefixes.get(prefix) ?? 0, expiresAt ?? NEVER));
+      byLength.set(length, prefixes);
     }
   }
 
-  /** How many different networks it holds. */
+  /** How many different networks it holds, expired or not. */
   get size(): number {
     const sets = [...this.#ipv4.values(), ...this.#ipv6.values()];
     return sets.reduce((sum, prefixes) => sum + prefixes.size, 0);
@@ -77,7 +83,8 @@ export class Networks {
   has(ip: Ip | undefined): boolean {
     if (ip === undefined) return false;
     for (const [length, prefixes] of isIpv4(ip) ? this.#ipv4 : this.#ipv6) {
-      if (prefixes.has(prefixOf(ip, length))) return true;
+      const expiresAt = prefixes.get(prefixOf(ip, length));
+      if (expiresAt !== undefined && expiresAt > Date.now()) return true;
     }
     return this.has(behindNat64(ip));
   }
