@@ -16,7 +16,7 @@ function drawConfig(dice: Dice, body: string): Config {
       live: [0.4, oneOf(true)],
       allow: [0.04, address],
       deny: [0.04, address],
-      clientIp: [0.15, oneOf({ ipv6Prefix: 64 }, proxied)],
+      clientIp: [0.15, oneOf<Config["clientIp"]>({ ipv6Prefix: 64 }, proxied)],
       headers: [0.2, oneOf("ietf", "draft-12", "legacy", "both")],
       index: [0.3, oneOf(false)],
       stats: [0.4, oneOf(false)],
