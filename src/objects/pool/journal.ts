@@ -1,7 +1,7 @@
 import { bytesOf, type Entry } from "./entry.ts";
 
-/** A write takes the slot of the one this many before it, so it costs one row and no deletion. */
-const SLOTS = 64;
+/** Part of the stored format: serials have no gaps, and a row's slot is its serial modulo this. */
+export const SLOTS = 64;
 
 export const JOURNAL_TABLE = `CREATE TABLE journal (
   slot INTEGER PRIMARY KEY, serial INTEGER NOT NULL, header TEXT NOT NULL, entries TEXT NOT NULL)`;
@@ -18,7 +18,7 @@ interface JournalEntry extends Entry {
 
 /**
  * A ring of rows that each hold many keys. A key's latest entry counts, and all of those are also
- * in memory. Rows leave oldest first, so an earlier entry never outlives the one that replaced it.
+ * in memory. Entries leave only with the oldest row, so none outlives the one that replaced it.
  */
 export class Journal<Header> {
   /** What the latest write stored beside its entries. */
@@ -26,8 +26,11 @@ export class Journal<Header> {
   /** About how much memory the entries take. */
   bytes = 0;
   readonly #sql: SqlStorage;
-  /** Oldest first. */
-  #entries = new Map<string, JournalEntry>();
+  readonly #entries = new Map<string, JournalEntry>();
+  /** The same entries, by slot. */
+  readonly #slots = Array.from({ length: SLOTS }, () => new Set<JournalEntry>());
+  /** Slots whose rows have been taken, but are still stored. */
+  readonly #freed = new Set<number>();
   #oldest = 0;
   #next = 0;
 
@@ -37,7 +40,6 @@ export class Journal<Header> {
 
   /** Reads what is stored, a row at a time. */
   load(): void {
-    const latest = new Map<string, JournalEntry>();
     const rows = this.#sql.exec<{ serial: number; header: string; entries: string }>(
       "SELECT serial, header, entries FROM journal",
     );
@@ -48,13 +50,12 @@ export class Journal<Header> {
         this.header = JSON.parse(header);
       }
       for (const [key, expiresAt, state] of JSON.parse(entries) as SavedEntry[]) {
-        if ((latest.get(key)?.serial ?? -1) < serial) {
-          latest.set(key, { key, expiresAt, state, serial });
+        if ((this.#entries.get(key)?.serial ?? -1) < serial) {
+          this.#entries.set(key, { key, expiresAt, state, serial });
         }
       }
     }
-    this.#entries = new Map([...latest].sort(([, a], [, b]) => a.serial - b.serial));
-    for (const entry of latest.values()) this.bytes += bytesOf(entry);
+    for (const entry of this.#entries.values()) this.#count(entry);
   }
 
   get rows(): number {
@@ -74,41 +75,57 @@ export class Journal<Header> {
     const entry = this.#entries.get(key);
     if (entry === undefined) return;
     this.#entries.delete(key);
+    this.#slot(entry.serial).delete(entry);
     this.bytes -= bytesOf(entry);
   }
 
-  /** Frees a slot for `write`. Gives the entries that were only there, for the caller to keep. */
-  makeRoom(): Entry[] {
-    return this.rows < SLOTS ? [] : this.#takeOldest();
+  /** The entries that count in a row. The oldest row is 0. */
+  row(index: number): Entry[] {
+    return [...this.#slot(this.#oldest + index)];
   }
 
-  /** Deletes the oldest row. Gives the entries that were only there, for the caller to keep. */
-  deleteOldest(): Entry[] {
-    this.#sql.exec("DELETE FROM journal WHERE slot = ?", this.#oldest % SLOTS);
-    return this.#takeOldest();
+  /** Removes the oldest row. Gives the entries that were only there, for the caller to keep. */
+  takeOldest(): Entry[] {
+    return this.#take(this.#oldest++);
   }
 
-  /** Writes one row. The journal must have room, and hold none of these keys. */
+  /** Removes the newest rows. The caller must write all of their entries again, even expired ones. */
+  takeNewest(rows: number): Entry[] {
+    return Array.from({ length: rows }, () => this.#take(--this.#next)).flat();
+  }
+
+  /**
+   * Writes one row, and deletes the taken rows that it does not overwrite. The journal must have
+   * room, and hold none of these keys.
+   */
   write(header: Header, entries: readonly Entry[]): void {
     const serial = this.#next++;
     const saved = entries.map(({ key, expiresAt, state }): SavedEntry => [key, expiresAt, state]);
     this.#sql.exec(WRITE, serial % SLOTS, serial, JSON.stringify(header), JSON.stringify(saved));
+    this.#freed.delete(serial % SLOTS);
+    for (const slot of this.#freed) this.#sql.exec("DELETE FROM journal WHERE slot = ?", slot);
+    this.#freed.clear();
     this.header = header;
     for (const { key, expiresAt, state } of entries) {
       const entry = { key, expiresAt, state, serial };
       this.#entries.set(key, entry);
-      this.bytes += bytesOf(entry);
+      this.#count(entry);
     }
   }
 
-  #takeOldest(): Entry[] {
-    const taken: Entry[] = [];
-    for (const entry of this.#entries.values()) {
-      if (entry.serial > this.#oldest) break;
-      taken.push(entry);
-      this.forget(entry.key);
-    }
-    this.#oldest++;
+  #slot(serial: number): Set<JournalEntry> {
+    return this.#slots[serial % SLOTS] as Set<JournalEntry>;
+  }
+
+  #count(entry: JournalEntry): void {
+    this.#slot(entry.serial).add(entry);
+    this.bytes += bytesOf(entry);
+  }
+
+  #take(serial: number): Entry[] {
+    const taken = [...this.#slot(serial)];
+    for (const { key } of taken) this.forget(key);
+    this.#freed.add(serial % SLOTS);
     return taken;
   }
 }

@@ -2,7 +2,7 @@ import { MINUTE, NEVER } from "../../core/bounds.ts";
 import { byCodePoint } from "../../key-index/order.ts";
 import { SqlSchema } from "../../runtime/sql-schema.ts";
 import { bytesOf, type Entry } from "./entry.ts";
-import { JOURNAL_TABLE, Journal } from "./journal.ts";
+import { JOURNAL_TABLE, Journal, SLOTS } from "./journal.ts";
 import { OVERFLOW_TABLE, Overflow, type OverflowSummary } from "./overflow.ts";
 import type { SavedReserve } from "./reserve.ts";
 
@@ -11,6 +11,8 @@ export interface Header extends SavedReserve {
   /** No earlier than the last change of any stored key. */
   readonly writtenAt: number;
   readonly overflow?: OverflowSummary | undefined;
+  /** How many writes the journal's tail holds. It only guides the next write, so it may be dropped. */
+  readonly tailWrites?: number | undefined;
 }
 
 export interface KeyPage {
@@ -25,11 +27,30 @@ const FORMAT = 1;
 /** With what is carried into it, a row stays well under the 2 MB that it may hold. */
 const ROW_BYTES = 600_000;
 
-/** Live entries of an overwritten row move into the new one, up to this much. The rest overflow. */
+/**
+ * Live entries of the oldest row move into the new one, up to this much, or up to the most while
+ * the journal averages less than this a slot. The rest overflow.
+ */
 const CARRIED_BYTES = 160_000;
+const MOST_CARRIED_BYTES = 400_000;
+
+/** A write of at least this share of an average slot is worth carrying the oldest row for. */
+const OWN_ROW_SHARE = 1 / 6;
+
+/** The tail is folded once it is this share of what the fold must carry. */
+const FOLD_SHARE = 1 / 2;
+
+/** Each write copies the ones before it in its row, and each row of the tail costs a deletion. */
+const WRITES_PER_TAIL_ROW = 6;
 
 /** A journal that nobody has written for this long is rewritten without its expired entries. */
 const COMPACT_AFTER_MS = 10 * MINUTE;
+
+const sizeOf = (entries: readonly Entry[]): number =>
+  entries.reduce((sum, entry) => sum + bytesOf(entry), 0);
+
+const liveAt = (now: number, entries: readonly Entry[]): Entry[] =>
+  entries.filter(({ expiresAt }) => expiresAt > now);
 
 /** The entries in order, in groups of about `bytes`. There is always at least one group. */
 function groupsOf(entries: readonly Entry[], bytes: number): Entry[][] {
@@ -130,9 +151,9 @@ export class PoolStorage {
         if (journal.get(key)) journal.forget(key);
         else this.#overflow.delete(key, now);
       }
-      this.#append(entries, header, now);
+      if (!this.#addToTail(entries, header, now)) this.#append(entries, header, now);
       if (journal.bytes <= mostBytes) return;
-      while (journal.bytes > mostBytes) this.#spill(journal.deleteOldest(), now);
+      while (journal.bytes > mostBytes) this.#spill(journal.takeOldest(), now);
       this.#append([], header, now);
     });
   }
@@ -141,9 +162,8 @@ export class PoolStorage {
   compact(header: Header, now: number): void {
     this.#storage.transactionSync(() => {
       const entries: Entry[][] = [];
-      while (this.#journal.rows > 0) entries.push(this.#journal.deleteOldest());
-      const live = entries.flat().filter(({ expiresAt }) => expiresAt > now);
-      this.#append(live, header, now);
+      while (this.#journal.rows > 0) entries.push(this.#journal.takeOldest());
+      this.#append(liveAt(now, entries.flat()), header, now);
     });
   }
 
@@ -157,16 +177,60 @@ export class PoolStorage {
     return this.#schema.erase();
   }
 
+  /**
+   * A small write goes into the tail, the newest rows, until they are worth folding into one row
+   * with the oldest. Returns false, and does nothing, if this write is worth a row of its own.
+   */
+  #addToTail(entries: readonly Entry[], header: Header, now: number): boolean {
+    const journal = this.#journal;
+    const perSlot = journal.bytes / SLOTS;
+    let bytes = sizeOf(entries);
+    if (bytes >= OWN_ROW_SHARE * Math.min(perSlot, CARRIED_BYTES)) return false;
+
+    const writes = this.header?.tailWrites ?? 0;
+    const longer = { ...header, tailWrites: writes + 1 };
+    if (writes % WRITES_PER_TAIL_ROW !== 0) {
+      this.#writeRow(longer, [...journal.takeNewest(1), ...entries]);
+      return true;
+    }
+    const tailRows = writes / WRITES_PER_TAIL_ROW;
+    for (let row = 1; row <= tailRows; row++) bytes += sizeOf(journal.row(journal.rows - row));
+    const toCarry = sizeOf(liveAt(now, journal.row(0)));
+    const isDue = tailRows > 0 && bytes >= FOLD_SHARE * Math.min(toCarry, MOST_CARRIED_BYTES);
+    if (!isDue && journal.rows < SLOTS) {
+      this.#writeRow(longer, entries);
+      return true;
+    }
+    const tail = journal.takeNewest(tailRows);
+    // Small old rows join in pairs, which leaves about half of the slots for the tail.
+    const joined = toCarry + sizeOf(liveAt(now, journal.row(1)));
+    const joins = journal.rows > 1 && joined <= Math.min(MOST_CARRIED_BYTES, 2 * perSlot);
+    this.#writeRow(header, [...this.#carry(joins ? 2 : 1, now), ...tail, ...entries]);
+    return true;
+  }
+
   #append(entries: readonly Entry[], header: Header, now: number): void {
     for (const group of groupsOf(entries, ROW_BYTES)) {
-      const live = this.#journal.makeRoom().filter(({ expiresAt }) => expiresAt > now);
-      const [carried = [], ...rest] = groupsOf(live, CARRIED_BYTES);
-      this.#spill(rest.flat(), now);
-      this.#journal.write({ ...header, overflow: this.#overflow.summary }, [...carried, ...group]);
+      const carried = this.#journal.rows < SLOTS ? [] : this.#carry(1, now);
+      this.#writeRow(header, [...carried, ...group]);
     }
   }
 
+  /** Takes the oldest rows, and gives those of their entries that the next row must hold. */
+  #carry(rows: number, now: number): Entry[] {
+    const taken = Array.from({ length: rows }, () => this.#journal.takeOldest()).flat();
+    const room = SLOTS * CARRIED_BYTES - this.#journal.bytes;
+    const most = Math.min(MOST_CARRIED_BYTES, Math.max(CARRIED_BYTES, room));
+    const [carried = [], ...rest] = groupsOf(liveAt(now, taken), most);
+    this.#spill(rest.flat(), now);
+    return carried;
+  }
+
+  #writeRow(header: Header, entries: readonly Entry[]): void {
+    this.#journal.write({ ...header, overflow: this.#overflow.summary }, entries);
+  }
+
   #spill(entries: readonly Entry[], now: number): void {
-    for (const entry of entries) if (entry.expiresAt > now) this.#overflow.add(entry, now);
+    for (const entry of liveAt(now, entries)) this.#overflow.add(entry, now);
   }
 }

@@ -69,10 +69,10 @@ describe("a pool that wakes has every key", () => {
 
   it("after it has overwritten a row with more live keys than it carries along", () => {
     const pool = fakePool();
-    inOneCall(pool, keysOf(500, "first"));
-    for (const key of keysOf(64, "later")) inOneCall(pool, [key]);
+    inOneCall(pool, keysOf(1200, "first"));
+    for (const key of keysOf(400, "later")) inOneCall(pool, [key]);
     expect(pool.rowsOf("overflow").length).toBeGreaterThan(0);
-    expect(countOnWaking(pool)).toBe(564);
+    expect(countOnWaking(pool)).toBe(1600);
   });
 
   it("after its last write has moved them all out of memory", () => {
