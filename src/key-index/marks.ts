@@ -26,7 +26,7 @@ export function setMark(
 }
 
 export function mayMark(command: Command): boolean {
-  if (command.op === "limit") return command.blockMs !== undefined;
+  if (command.op === "limit") return command.blockMs !== undefined && !command.shadow;
   return command.op === "block" || command.op === "override";
 }
 

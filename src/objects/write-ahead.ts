@@ -1,6 +1,6 @@
 import { SECOND } from "../core/bounds.ts";
 import type { KeyState } from "../core/key/state.ts";
-import type { Limit } from "../core/limits/limit.ts";
+import { type Limit, opensAtFirstHit } from "../core/limits/limit.ts";
 
 /** Stored beside the exact state: up to `amounts[i]` more may be charged to limit i before `until`. */
 export interface Allowance {
@@ -34,12 +34,18 @@ function wanted({ calendar }: Limit, demand: number, elapsedMs: number): number 
   return Math.floor((demand * CALENDAR_AHEAD_MS) / Math.max(elapsedMs, SECOND));
 }
 
+/** An allowance ends with a key's own window, so that storage knows when each window has opened. */
+function endOf({ gauges, updatedAt }: KeyState, amounts: readonly number[]): number {
+  const windows = gauges.filter(({ limit }, i) => amounts[i] && opensAtFirstHit(limit));
+  return Math.min(updatedAt + LIFE_MS, ...windows.map(({ expiresAt }) => expiresAt - 1));
+}
+
 /** Charges a stored allowance in full, as late as it could have been spent. */
 export function assumeSpent(state: KeyState, { until, amounts }: Allowance, now: number): void {
   const at = Math.max(state.updatedAt, Math.min(now, until));
   for (const [index, gauge] of state.gauges.entries()) {
     const amount = amounts[index] ?? 0;
-    if (amount > 0) gauge.charge(amount, gauge.limit, at);
+    if (amount > 0) gauge.assume(amount, at);
   }
   state.updatedAt = at;
 }
@@ -96,7 +102,7 @@ export class WriteAhead {
       return amount;
     });
     this.close(state);
-    if (useful) this.#allowance = { until: state.updatedAt + LIFE_MS, amounts };
+    if (useful) this.#allowance = { until: endOf(state, amounts), amounts };
     return this.#allowance;
   }
 

@@ -7,7 +7,7 @@ import type { Backend } from "./backend.ts";
 import { peekPermit, takePermit } from "./concurrent.ts";
 import { isPerClient } from "./order.ts";
 import { type LimitPlan, maxWaitOf, type Plan } from "./plan.ts";
-import { type RuleResult, refund, resultOf } from "./result.ts";
+import { chargeOf, type RuleResult, refund, resultOf } from "./result.ts";
 
 // The questions that `decide` puts to one bucket.
 
@@ -59,10 +59,10 @@ function holdFor(plan: LimitPlan, last: boolean, timeoutMs: number): HoldTerms |
 }
 
 /** Charges again in place of an earlier charge. The request has waited, so it starts no ban. */
-function movedCommand(plan: LimitPlan, { decision, hold, waitedMs }: RuleResult): Command<"limit"> {
+function movedCommand(plan: LimitPlan, earlier: RuleResult): Command<"limit"> {
   const { limits, cost, waitMs } = plan.command;
-  const replaces = decision.degraded ? undefined : { at: decision.at, hold };
-  return { op: "limit", limits, cost, waitMs: waitMs && waitMs - waitedMs, replaces };
+  const replaces = earlier.decision.degraded ? undefined : chargeOf(earlier);
+  return { op: "limit", limits, cost, waitMs: waitMs && waitMs - earlier.waitedMs, replaces };
 }
 
 /**

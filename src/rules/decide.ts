@@ -1,4 +1,5 @@
 import { warn } from "../runtime/log.ts";
+import { waitUntil } from "../runtime/workers.ts";
 import {
   charge,
   type DecisionScope,
@@ -7,8 +8,9 @@ import {
   peek,
   willRefuse,
 } from "./ask.ts";
+import type { Backend } from "./backend.ts";
 import { withPermitPlans } from "./concurrent.ts";
-import { stepsOf } from "./order.ts";
+import { isBroad, isPerClient, stepsOf } from "./order.ts";
 import { maxWaitOf, type Plan } from "./plan.ts";
 import { confirm, type RuleResult, refund, refuses, resultOf } from "./result.ts";
 import { awaitsResponse } from "./settle.ts";
@@ -25,10 +27,11 @@ type Answers = Map<Plan, RuleResult>;
 
 /**
  * Decides one request under all the rules that apply to it. It resolves when the request may go to
- * the origin, and `settle` must then follow the response. It keeps four promises:
+ * the origin, and `settle` must then follow the response. It keeps five promises:
  *
  * - A refused request costs other clients nothing. The client's own buckets are asked before shared
  *   ones, and the first refusal ends the asking.
+ * - A client that leaves a shared queue costs others no more than its own rules allow.
  * - A ban starts only from charges that stand. A charge that may be given back is held until then.
  * - Every limit holds when requests reach the origin. After a wait, the other rules are charged anew.
  * - The retry time is enough under every rule, even those that were not charged. Only
@@ -38,7 +41,11 @@ export function decide(plans: readonly Plan[], scope: DecisionScope): Promise<Re
   const all = withPermitPlans(plans);
   const [only] = all;
   const simple = only && all.length === 1 && !only.rule.shadow && maxWaitOf(only) === 0;
-  return simple ? decideOne(only, scope) : decideInSteps(all, scope);
+  if (simple) return decideOne(only, scope);
+  const decided = decideInSteps(all, scope);
+  // A request whose client leaves must still give back its turn, and end its holds.
+  waitUntil(decided.catch(() => {}));
+  return decided;
 }
 
 const ONLY_CHARGE: Progress = { last: true, unasked: [] };
@@ -88,7 +95,7 @@ async function decideInSteps(
     if (refused) break;
     for (const result of answers.values()) confirm(result, backend, true);
     if (!(await waitForTurn(turnAt, scope))) {
-      for (const result of answers.values()) refund(result, backend);
+      abandon(booked, answers, backend);
       return { outcome: "abandoned", results: inOrder(plans, answers) };
     }
     waited = true;
@@ -162,6 +169,19 @@ function waitForTurn(at: number, { clock, request }: DecisionScope): Promise<boo
     () => true,
     () => false,
   );
+}
+
+/**
+ * Gives back the turn of a client that has left. A turn in a shared queue has delayed those behind it
+ * all the same, so the client stays charged under its own rules.
+ */
+function abandon(booked: RuleResult, answers: Answers, backend: Backend): void {
+  const shared = !isPerClient(booked.plan.rule);
+  for (const result of answers.values()) {
+    const own = result !== booked && result.plan.kind === "limit" && !isBroad(result.plan.rule);
+    if (shared && own) confirm(result, backend);
+    else refund(result, backend);
+  }
 }
 
 /** Peeks at rules that have not answered lately, and adds those that would refuse too. */

@@ -63,7 +63,8 @@ const PREFLIGHT_FACTOR = 2;
 
 function commandOf(rule: Rule, limits: readonly Limit[], cost: number): Command<"limit"> {
   const { blockMs, waitMs, consistency } = rule;
-  return { op: "limit", limits, cost, blockMs, waitMs, consistency };
+  const command = { op: "limit", limits, cost, blockMs, waitMs, consistency } as const;
+  return rule.shadow ? { ...command, shadow: true } : command;
 }
 
 /** One object for all of a rule's requests, so that a batch of them is serialised once. */

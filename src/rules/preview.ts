@@ -21,8 +21,9 @@ function afterWait(decision: Decision, waitMs = 0): Decision {
 /** What the plan's rule would answer now, under its limits and its `concurrent`. It changes nothing. */
 export async function preview(plan: Plan, store: Store): Promise<Decision> {
   if (plan.kind === "permit") return peekPermit(plan, store, Date.now());
-  const { limits, cost, waitMs } = plan.command;
-  const decision = afterWait(await store.run(plan.address, { op: "peek", limits, cost }), waitMs);
+  const { limits, cost, waitMs, shadow } = plan.command;
+  const peeked = await store.run(plan.address, { op: "peek", limits, cost, shadow });
+  const decision = afterWait(peeked, waitMs);
   const permitPlan = permitBeside(plan);
   if (!permitPlan || !decision.allowed) return decision;
   const permit = await peekPermit(permitPlan, store, Date.now());

@@ -1,4 +1,4 @@
-import type { Command } from "../core/key/commands.ts";
+import type { ChargeRef, Command } from "../core/key/commands.ts";
 import type { Decision } from "../core/limits/decision.ts";
 import { warn } from "../runtime/log.ts";
 import { grantorOf } from "../store/store.ts";
@@ -34,6 +34,10 @@ export function refuses({ plan, decision }: RuleResult): boolean {
   return !decision.allowed && !plan.rule.shadow;
 }
 
+export function chargeOf({ decision, hold }: RuleResult): ChargeRef {
+  return { at: decision.at, hold, decision };
+}
+
 /** The request does not wait for these commands. A later one for the key still comes after them. */
 function tell(
   result: RuleResult,
@@ -48,20 +52,14 @@ function tell(
 
 /** Gives the charge or the permit back, if there is one. */
 export function refund(result: RuleResult, backend: Backend): void {
-  const { plan, decision, hold } = result;
+  const { plan, decision } = result;
+  const charge = chargeOf(result);
   const cost = amountOf(plan);
   if (!decision.allowed || result.refunded || cost === 0) return;
   result.refunded = true;
   result.hold = undefined;
   if (plan.kind === "permit") result.permit?.release();
-  else
-    tell(result, backend, {
-      op: "refund",
-      limits: plan.command.limits,
-      cost,
-      at: decision.at,
-      hold,
-    });
+  else tell(result, backend, { op: "refund", limits: plan.command.limits, cost, ...charge });
 }
 
 /** Tells the bucket that a held charge or a permit stands. With `keep`, that it stands for now. */
@@ -75,13 +73,13 @@ export function confirm(result: RuleResult, backend: Backend, keep = false): voi
 
 /** Turns a reservation into the request's true cost. A charge that does not fit becomes debt. */
 export function adjust(result: RuleResult, backend: Backend, trueCost: number): void {
-  const { plan, decision, hold } = result;
+  const { plan } = result;
   if (plan.kind === "permit") return;
   const { limits, cost } = plan.command;
   result.adjustedBy = trueCost - cost;
   if (trueCost < cost) {
+    tell(result, backend, { op: "refund", limits, cost: cost - trueCost, ...chargeOf(result) });
     result.hold = undefined;
-    tell(result, backend, { op: "refund", limits, cost: cost - trueCost, at: decision.at, hold });
     return;
   }
   confirm(result, backend);

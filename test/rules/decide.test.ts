@@ -150,8 +150,18 @@ describe("waiting", () => {
     expect([outcome, endedAt - sentAt < 100]).toEqual(["refused", true]);
   });
 
-  it("gives everything back when the client leaves", async () => {
+  it("keeps a client that leaves a shared queue charged under its own rule", async () => {
     const world = simulate([PER_IP, { ...SHARED, limit: 1, window: "20s", wait: "30s" }]);
+    await world.one();
+    const client = new AbortController();
+    void world.clock.sleep(500).then(() => client.abort());
+    expect((await world.one({ signal: client.signal })).outcome).toBe("abandoned");
+    expect(await used(world, "per-ip", "a")).toBe(2);
+    expect((await world.one({ ip: "b" })).results[1].waitedMs).toBeLessThan(20_000);
+  });
+
+  it("gives everything back when the client leaves its own queue", async () => {
+    const world = simulate([PER_IP, { name: "paced", limit: 1, window: "20s", wait: "30s" }]);
     await world.one();
     const client = new AbortController();
     void world.clock.sleep(500).then(() => client.abort());

@@ -1,11 +1,14 @@
-import { loadState, type SavedState, saveState } from "../../core/key/saved-state.ts";
+import { loadState, saveState } from "../../core/key/saved-state.ts";
 import type { Hold, KeyState } from "../../core/key/state.ts";
+import type { SavedGauge } from "../../core/limits/gauge.ts";
 import type { Limit } from "../../core/limits/limit.ts";
 
-// A packed key is: when it last changed, its life from then, its ban, and how many holds it has; each
-// hold; then each limit's number, how many cells it has, and the cells. Rules leave nothing else.
+// A packed key is: when it last changed, its life from then, its ban (below 0 for a shadow rule's), and
+// how many holds it has; each hold; then each gauge. Rules leave nothing else.
 const HEADER = 4;
 const HOLD_WIDTH = 5;
+/** Stands in place of a limit's number, before a queue's turns. */
+const QUEUE = -1;
 
 const { format } = saveState(loadState());
 const FEW_LIMITS = 16;
@@ -20,34 +23,43 @@ export class StatePacker {
   readonly #numbers = new Map<string, number>();
 
   pack(state: KeyState): number[] {
-    const { blockedUntil = 0, updatedAt, limits, holds = [] } = saveState(state);
-    const packed = [updatedAt, state.expiresAt - updatedAt, blockedUntil, holds.length];
+    const { blockedUntil, shadowBanUntil = 0, updatedAt, limits, holds = [] } = saveState(state);
+    const ban = blockedUntil ?? 0 - shadowBanUntil;
+    const packed = [updatedAt, state.expiresAt - updatedAt, ban, holds.length];
     for (const { id, at, cost, undecidedUntil, expiresAt } of holds) {
       packed.push(id, at, cost, undecidedUntil, expiresAt);
     }
-    for (const { limit, cells } of limits) {
-      packed.push(this.#numberOf(limit), cells.length);
-      for (const cell of cells) packed.push(cell);
+    // A gauge is its limit's number and its cells. Its queue follows it, as the same after the turns.
+    for (const { limit, cells, queue } of limits) {
+      packed.push(this.#numberOf(limit), cells.length, ...cells);
+      if (queue === undefined) continue;
+      packed.push(QUEUE, queue.turns.length, ...queue.turns);
+      packed.push(this.#numberOf(queue.limit), queue.cells.length, ...queue.cells);
     }
     return packed;
   }
 
   unpack(packed: readonly number[]): KeyState {
-    const limits: SavedState["limits"] = [];
+    const limits: SavedGauge[] = [];
     const holds: Hold[] = [];
     const holdsEnd = HEADER + (packed[3] as number) * HOLD_WIDTH;
     for (let from = HEADER; from < holdsEnd; from += HOLD_WIDTH) {
       const [id = 0, at = 0, cost = 0, undecidedUntil = 0, expiresAt = 0] = packed.slice(from);
       holds.push({ id, at, cost, undecidedUntil, expiresAt });
     }
+    let turns: number[] | undefined;
     for (let at = holdsEnd; at < packed.length; ) {
-      const limit = this.#limits[packed[at] as number] as Limit;
+      const limit = this.#limits[packed[at] as number];
       const end = at + 2 + (packed[at + 1] as number);
-      limits.push({ limit, cells: packed.slice(at + 2, end) });
+      const cells = packed.slice(at + 2, end);
+      if (limit && turns) (limits.at(-1) as SavedGauge).queue = { limit, cells, turns };
+      else if (limit) limits.push({ limit, cells });
+      turns = limit ? undefined : cells;
       at = end;
     }
-    const [updatedAt, blockedUntil] = [packed[0] as number, packed[2] as number];
-    return loadState({ format, createdAt: updatedAt, updatedAt, blockedUntil, limits, holds });
+    const [updatedAt = 0, , ban = 0] = packed;
+    const bans = { blockedUntil: Math.max(0, ban), shadowBanUntil: Math.max(0, -ban) };
+    return loadState({ format, createdAt: updatedAt, updatedAt, ...bans, limits, holds });
   }
 
   #numberOf(limit: Limit): number {

@@ -81,8 +81,9 @@ export function block(state: KeyState, command: Command<"block">, now: number): 
 }
 
 export function unblock(state: KeyState, _command: unknown, now: number): Result<"unblock"> {
-  if (state.blockedUntil <= now) return { deleted: false };
+  if (Math.max(state.blockedUntil, state.shadowBanUntil) <= now) return { deleted: false };
   state.blockedUntil = 0;
+  state.shadowBanUntil = 0;
   state.changed(now);
   return { deleted: true };
 }

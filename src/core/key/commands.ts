@@ -17,6 +17,8 @@ export type Consistency = "exact" | "leased" | "eventual";
 export interface Check {
   readonly limits: readonly Limit[];
   readonly cost: number;
+  /** Nobody is refused by the answer, so a ban that it starts holds only for checks like it. */
+  readonly shadow?: boolean | undefined;
 }
 
 /** How a charge is held; see `holds.ts`. */
@@ -31,6 +33,11 @@ export interface HoldTerms {
 export interface ChargeRef {
   readonly at: number;
   readonly hold?: number | undefined;
+  /**
+   * The decision itself, if the caller has kept it. An eventual store finds the charge by this, since
+   * it decides by another clock than the object's. It is not sent to the object.
+   */
+  readonly decision?: Decision | undefined;
 }
 
 export interface LimitArguments extends Check {

@@ -67,5 +67,5 @@ export function fitsWithout(
     for (const hold of holds.toReversed()) copy.refund(hold.cost, hold.at, now);
     return copy.waitFor(cost, limit, now) <= waitMs;
   };
-  return holds.length > 0 && limits.every(fits);
+  return limits.every(fits);
 }

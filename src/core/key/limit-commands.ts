@@ -5,7 +5,7 @@ import { freshStatus, Gauge, tooCostly } from "../limits/gauge.ts";
 import { type Limit, sameLimit } from "../limits/limit.ts";
 import type { ChargeRef, Check, Command, LeaseResult, LimitArguments, Result } from "./commands.ts";
 import { endHold, fitsWithout, takeHold } from "./holds.ts";
-import { type Hold, type KeyState, live } from "./state.ts";
+import { type KeyState, live } from "./state.ts";
 
 /** One lease takes at most this part of what is left, so that other isolates still find some. */
 const LEASE_SHARE = 10;
@@ -13,6 +13,11 @@ const LEASE_SHARE = 10;
 /** The key's override if it has one, and otherwise the caller's limits. */
 export function limitsInForce(state: KeyState, check: Check, now: number): readonly Limit[] {
   return live(state.override, now)?.limits ?? check.limits;
+}
+
+/** Until when the key is blocked or banned for this check. */
+function blockEnd({ blockedUntil, shadowBanUntil }: KeyState, { shadow }: Check): number {
+  return shadow ? Math.max(blockedUntil, shadowBanUntil) : blockedUntil;
 }
 
 /** How long until every limit has room; infinite if one never will. */
@@ -49,7 +54,7 @@ function pastOverride(state: KeyState, check: Check, statuses: LimitStatus[], no
   if (endsAt === NEVER) return;
   const outlasting = statuses.filter(({ retryAfterMs }) => now + (retryAfterMs ?? NEVER) >= endsAt);
   if (outlasting.length === 0) return;
-  const from = Math.max(endsAt, state.blockedUntil);
+  const from = Math.max(endsAt, blockEnd(state, check));
   const wait = from - now + waitFor(state, check.limits, check.cost, from);
   for (const status of outlasting) {
     status.retryAfterMs = Number.isFinite(wait) ? wait : null;
@@ -87,7 +92,8 @@ function spend(
       plain = false;
     }
     plain &&= sameLimit(gauge.limit, limit);
-    gauge.charge(cost, limit, at);
+    if (at > now) gauge.book(cost, limit, at, now);
+    else gauge.charge(cost, limit, now);
   }
   if (plain) state.admitted();
   else state.changed(now);
@@ -104,16 +110,21 @@ function applyFasterRates(state: KeyState, limits: readonly Limit[], now: number
   return raised.length > 0;
 }
 
-/** Whether a check is refused only because of held charges, of those that `counts` picks. */
-function restsOnHolds(
-  state: KeyState,
-  check: LimitArguments,
-  now: number,
-  counts: (hold: Hold) => boolean,
-): boolean {
-  if (state.holds.length === 0) return false;
+/** Whether a check is refused only because of charges whose requests are still being decided. */
+function isContested(state: KeyState, check: LimitArguments, now: number): boolean {
+  const holds = state.holds.filter((hold) => hold.undecidedUntil > now);
+  if (holds.length === 0) return false;
   const inForce = { limits: limitsInForce(state, check, now), cost: check.cost };
-  return fitsWithout(state, state.holds.filter(counts), inForce, check.waitMs ?? 0, now);
+  return fitsWithout(state, holds, inForce, check.waitMs ?? 0, now);
+}
+
+/** Whether a refusal rests on charges that are real and that stand: neither assumed nor held. */
+function earnsBan(state: KeyState, check: LimitArguments, now: number): boolean {
+  const holds = state.holds.filter((hold) => live(hold, now));
+  const limits = limitsInForce(state, check, now).filter(
+    (limit) => !state.gauge(limit)?.countsAssumed(limit, now),
+  );
+  return !fitsWithout(state, holds, { limits, cost: check.cost }, check.waitMs ?? 0, now);
 }
 
 function giveBack(state: KeyState, check: Check, { at, hold }: ChargeRef, now: number): void {
@@ -127,7 +138,7 @@ function giveBack(state: KeyState, check: Check, { at, hold }: ChargeRef, now: n
 export function peek(state: KeyState, check: Check, now: number): Decision {
   const limits = limitsInForce(state, check, now);
   const statuses = limits.map((limit) => statusOf(state, limit, now, check.cost));
-  const banMs = state.blockedUntil - now;
+  const banMs = blockEnd(state, check) - now;
   if (banMs > 0) for (const status of statuses) underBan(status, banMs);
   pastOverride(state, check, statuses, now);
   if (banMs > 0) return decisionOf("blocked", statuses, now);
@@ -136,15 +147,13 @@ export function peek(state: KeyState, check: Check, now: number): Decision {
   }
   const fits = statuses.every((status) => status.retryAfterMs === 0);
   const decision = decisionOf(fits ? "ok" : "limited", statuses, now);
-  if (!fits && restsOnHolds(state, check, now, (hold) => hold.undecidedUntil > now)) {
-    decision.contested = true;
-  }
+  if (!fits && isContested(state, check, now)) decision.contested = true;
   return decision;
 }
 
 export function limit(state: KeyState, check: LimitArguments, now: number): Decision {
   if (check.replaces) giveBack(state, check, check.replaces, now);
-  if (state.blockedUntil > now) return peek(state, check, now);
+  if (blockEnd(state, check) > now) return peek(state, check, now);
   const limits = limitsInForce(state, check, now);
   let wait = waitFor(state, limits, check.cost, now);
   if (wait > 0 && wait < NEVER && applyFasterRates(state, limits, now))
@@ -158,12 +167,12 @@ export function limit(state: KeyState, check: LimitArguments, now: number): Deci
     return decision;
   }
   if (!check.blockMs || wait === Number.POSITIVE_INFINITY) return peek(state, check, now);
-  if (restsOnHolds(state, check, now, (hold) => hold.expiresAt > now)) {
-    return peek(state, check, now);
-  }
-  state.blockedUntil = now + check.blockMs;
+  if (!earnsBan(state, check, now)) return peek(state, check, now);
+  const blockedUntil = now + check.blockMs;
+  if (check.shadow) state.shadowBanUntil = blockedUntil;
+  else state.blockedUntil = blockedUntil;
   state.changed(now);
-  return { ...peek(state, check, now), reason: "limited", blockedUntil: state.blockedUntil };
+  return { ...peek(state, check, now), reason: "limited", blockedUntil };
 }
 
 export function lease(state: KeyState, command: Command<"lease">, now: number): LeaseResult {
@@ -178,10 +187,10 @@ export function lease(state: KeyState, command: Command<"lease">, now: number): 
 
 export function charge(state: KeyState, check: Check, now: number): Decision {
   const limits = limitsInForce(state, check, now);
-  const fits = state.blockedUntil <= now && waitFor(state, limits, check.cost, now) === 0;
+  const fits = blockEnd(state, check) <= now && waitFor(state, limits, check.cost, now) === 0;
   spend(state, limits, check.cost, now, now);
   if (fits) return admission(state, limits, now);
-  // Debt is always written at once. Behind a booked turn it counts later than an allowance would.
+  // Debt is always written at once.
   if (check.cost > 0) state.changed(now);
   return peek(state, check, now);
 }

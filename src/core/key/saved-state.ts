@@ -1,8 +1,7 @@
 import { Breaker, type SavedBreaker } from "../breaker/breaker.ts";
 import { Bulkhead, type SavedBulkhead } from "../bulkhead/bulkhead.ts";
 import { Counter, type SavedCounter } from "../counter.ts";
-import { Gauge } from "../limits/gauge.ts";
-import type { Limit } from "../limits/limit.ts";
+import { Gauge, type SavedGauge } from "../limits/gauge.ts";
 import { type Hold, KeyState, type Override } from "./state.ts";
 
 const FORMAT = 1;
@@ -13,10 +12,11 @@ export interface SavedState {
   createdAt: number;
   updatedAt: number;
   /** Code that does not know `Limit.calendar` enforces a stricter limit, so it needs no new format. */
-  limits: { limit: Limit; cells: number[] }[];
+  limits: SavedGauge[];
   /** Code that does not know this field takes the charges to stand, so it needs no new format. */
   holds?: readonly Hold[];
   blockedUntil?: number;
+  shadowBanUntil?: number;
   override?: Override;
   breaker?: SavedBreaker;
   bulkhead?: SavedBulkhead;
@@ -28,10 +28,11 @@ export function saveState(state: KeyState): SavedState {
     format: FORMAT,
     createdAt: state.createdAt,
     updatedAt: state.updatedAt,
-    limits: state.gauges.map((gauge) => ({ limit: gauge.limit, cells: gauge.save() })),
+    limits: state.gauges.map((gauge) => gauge.save()),
   };
   if (state.holds.length > 0) saved.holds = state.holds;
   if (state.blockedUntil) saved.blockedUntil = state.blockedUntil;
+  if (state.shadowBanUntil) saved.shadowBanUntil = state.shadowBanUntil;
   if (state.override) saved.override = state.override;
   if (state.breaker) saved.breaker = state.breaker.save();
   if (state.bulkhead) saved.bulkhead = state.bulkhead.save();
@@ -48,9 +49,10 @@ export function loadState(saved?: SavedState): KeyState {
   }
   state.createdAt = saved.createdAt;
   state.updatedAt = saved.updatedAt;
-  state.gauges = saved.limits.map(({ limit, cells }) => new Gauge(limit, cells));
+  state.gauges = saved.limits.map((gauge) => new Gauge(gauge.limit, gauge));
   if (saved.holds) state.holds = saved.holds;
   state.blockedUntil = saved.blockedUntil ?? 0;
+  state.shadowBanUntil = saved.shadowBanUntil ?? 0;
   state.override = saved.override;
   state.breaker = saved.breaker && new Breaker(saved.breaker.policy, saved.breaker);
   state.bulkhead = saved.bulkhead && new Bulkhead(saved.bulkhead.policy, saved.bulkhead);

@@ -37,6 +37,8 @@ export class KeyState {
   /** Oldest first. They don't keep the key alive. */
   holds = NO_HOLDS;
   blockedUntil = 0;
+  /** The ban that a shadow rule would have started. Only shadow checks see it. */
+  shadowBanUntil = 0;
   override: Override | undefined;
   breaker: Breaker | undefined;
   bulkhead: Bulkhead | undefined;
@@ -55,6 +57,7 @@ export class KeyState {
   get expiresAt(): number {
     let last = Math.max(
       this.blockedUntil,
+      this.shadowBanUntil,
       this.override?.expiresAt ?? 0,
       this.breaker?.expiresAt ?? 0,
       this.bulkhead?.expiresAt ?? 0,
@@ -81,6 +84,7 @@ export class KeyState {
     this.gauges = this.gauges.filter((gauge) => gauge.expiresAt > now);
     if (this.holds.length > 0) this.holds = this.holds.filter((hold) => live(hold, now));
     if (this.blockedUntil <= now) this.blockedUntil = 0;
+    if (this.shadowBanUntil <= now) this.shadowBanUntil = 0;
     this.override = live(this.override, now);
     this.breaker = live(this.breaker, now);
     this.bulkhead = live(this.bulkhead, now);

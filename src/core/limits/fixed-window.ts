@@ -31,7 +31,7 @@ export class FixedWindow implements Meter {
 
   charge(cost: number, limit: Limit, now: number): void {
     const used = this.used(limit, now);
-    if (used === 0) this.#cells.set(OPENED_AT, now);
+    if (now >= this.#closesAt(limit)) this.#cells.set(OPENED_AT, now);
     this.#cells.set(USED, Math.min(used + cost, MOST_USED));
     this.#cells.set(TIME, now);
     this.limit = limit;

@@ -1,16 +1,15 @@
 import { periodAt } from "./calendar.ts";
 import type { LimitStatus } from "./decision.ts";
-import { FixedWindow } from "./fixed-window.ts";
-import { type Algorithm, type Limit, windowAt } from "./limit.ts";
-import type { Meter } from "./meter.ts";
-import { SlidingWindow } from "./sliding-window.ts";
-import { TokenBucket } from "./token-bucket.ts";
+import { type Limit, spanOf, windowAt } from "./limit.ts";
+import type { Meter, SavedMeter } from "./meter.ts";
+import { meterOf } from "./meters.ts";
+import { Queue, type SavedQueue } from "./queue.ts";
 
-const METERS: Record<Algorithm, new (limit: Limit, saved?: readonly number[]) => Meter> = {
-  "sliding-window": SlidingWindow,
-  "token-bucket": TokenBucket,
-  "fixed-window": FixedWindow,
-};
+/** `cells` count the booked turns too, so code that knows no other field enforces the same limit. */
+export interface SavedGauge extends SavedMeter {
+  queue?: SavedQueue;
+  assumedAt?: number;
+}
 
 /** A limit that can never admit this cost, however long the caller waits. */
 export function tooCostly(limit: Limit, cost: number): boolean {
@@ -38,13 +37,19 @@ export function freshStatus(limit: Limit, now: number, cost: number): LimitStatu
  * Second, while a waiting request has a turn booked, no other request is admitted before that turn.
  */
 export class Gauge {
+  /** As it will be after the last turn. */
   #meter: Meter;
+  #queue: Queue | undefined;
   #expiresAt = 0;
+  /** When it was last charged with what a crash may have lost. */
+  #assumedAt: number | undefined;
   /** All that was charged since this gauge was made or loaded. */
   charged = 0;
 
-  constructor(limit: Limit, saved?: readonly number[]) {
-    this.#meter = new METERS[limit.algorithm](limit, saved);
+  constructor(limit: Limit, saved?: SavedGauge) {
+    this.#meter = meterOf(limit, saved?.cells);
+    this.#queue = saved?.queue && new Queue(saved.queue);
+    this.#assumedAt = saved?.assumedAt;
     if (saved) this.#measureExpiry();
   }
 
@@ -90,14 +95,40 @@ export class Gauge {
     return status;
   }
 
+  /** Charges at `now`, ahead of any turns that are booked. */
   charge(cost: number, limit: Limit, now: number): void {
-    // An expired meter can still hold hits that a longer window would count.
-    if (now >= this.#expiresAt && this.#meter.used(limit, now) > 0) {
-      this.#meter = new METERS[limit.algorithm](limit);
-    }
-    this.#meter.charge(cost, limit, Math.max(now, this.#meter.time));
+    const queue = this.#advance(limit, now);
+    if (queue) {
+      queue.charge(cost, limit, now);
+      this.#meter = queue.meter(limit);
+    } else this.#meter.charge(cost, limit, Math.max(now, this.#meter.time));
     this.charged += cost;
     this.#measureExpiry();
+  }
+
+  /** Charges for a turn at `at`, which is no earlier than any other. */
+  book(cost: number, limit: Limit, at: number, now: number): void {
+    this.#queue =
+      this.#advance(limit, now) ??
+      new Queue({ limit: this.limit, cells: this.#meter.save(), turns: [] });
+    this.#queue.book(cost, limit, at);
+    this.#emptyIfExpired(limit, at);
+    this.#meter.charge(cost, limit, Math.max(at, this.#meter.time));
+    this.charged += cost;
+    this.#measureExpiry();
+  }
+
+  /** Charges what may have been admitted before a crash, and was never stored. */
+  assume(cost: number, at: number): void {
+    this.charge(cost, this.limit, at);
+    if (cost > 0) this.#assumedAt = at;
+  }
+
+  /** Whether part of what is used may have been spent by nobody. */
+  countsAssumed(limit: Limit, now: number): boolean {
+    // A hit in a large sliding window counts for up to a 128th longer.
+    const spanMs = spanOf(limit) + Math.ceil(limit.windowMs / 128);
+    return this.#assumedAt !== undefined && now <= this.#assumedAt + spanMs;
   }
 
   /** Whether it is a token bucket in use that refills more slowly than `limit` would. */
@@ -109,13 +140,35 @@ export class Gauge {
 
   refund(cost: number, at: number, now: number): boolean {
     if (now >= this.#expiresAt) return false;
-    if (!this.#meter.refund(cost, at, Math.max(now, this.#meter.time))) return false;
+    const queue = this.#advance(this.limit, now);
+    const refunded = queue
+      ? queue.refund(cost, at, now)
+      : this.#meter.refund(cost, at, Math.max(now, this.#meter.time));
+    if (!refunded) return false;
+    if (queue) this.#meter = queue.meter(this.limit);
     this.#measureExpiry();
     return true;
   }
 
-  save(): number[] {
-    return this.#meter.save();
+  save(): SavedGauge {
+    const saved: SavedGauge = { limit: this.limit, cells: this.#meter.save() };
+    if (this.#queue) saved.queue = this.#queue.save();
+    if (this.#assumedAt !== undefined) saved.assumedAt = this.#assumedAt;
+    return saved;
+  }
+
+  /** Drops what is over by `now`. Gives the queue, if a turn is still to come. */
+  #advance(limit: Limit, now: number): Queue | undefined {
+    if (now >= this.#expiresAt) this.#assumedAt = undefined;
+    if (this.#queue?.advance(this.limit, now) === false) this.#queue = undefined;
+    this.#emptyIfExpired(limit, now);
+    return this.#queue;
+  }
+
+  /** An expired meter may hold hits that a longer window would count, or a window with none left. */
+  #emptyIfExpired(limit: Limit, now: number): void {
+    const stale = limit.algorithm !== "token-bucket" && this.#meter.time > 0;
+    if (stale && now >= this.#expiresAt) this.#meter = meterOf(limit);
   }
 
   #until(level: number, limit: Limit, now: number, from: number): number {

@@ -27,6 +27,16 @@ export function windowAt({ calendar, windowMs }: Limit, now: number): number {
   return end - start;
 }
 
+/** How long a charge can count. A token bucket with a large burst takes longer than its window. */
+export function spanOf({ limit, capacity, windowMs }: Limit): number {
+  return capacity > limit ? Math.ceil((windowMs * capacity) / limit) : windowMs;
+}
+
+/** Whether the limit's window opens at a key's first hit, so that each key has its own. */
+export function opensAtFirstHit({ algorithm, align }: Limit): boolean {
+  return algorithm === "fixed-window" && align === "first-hit";
+}
+
 /** Whether two limits count in the same state on a key. */
 export function sharesState(a: Limit, b: Limit): boolean {
   return a.name === b.name && a.algorithm === b.algorithm;

@@ -7,6 +7,12 @@ export const MOST_USED = 4e15;
 /** Debt that is still unpaid after this long is forgiven. */
 export const LONGEST_WAIT_MS = 36_600 * DAY;
 
+/** A meter as plain data. */
+export interface SavedMeter {
+  readonly limit: Limit;
+  readonly cells: number[];
+}
+
 /**
  * What one limit has counted on one key. The caller brings the limit each time, since it may have
  * changed since the last charge. `now` is never before `time`.
@@ -16,7 +22,7 @@ export interface Meter {
   readonly limit: Limit;
   /**
    * The instant that the meter has been brought up to, which is in the future while a turn is booked.
-   * It never moves back, even if that turn is refunded, because older charges have been dropped.
+   * It never moves back, because older charges have been dropped.
    */
   readonly time: number;
   used(limit: Limit, now: number): number;

@@ -1,21 +1,24 @@
-import { MINUTE, SECOND } from "../../core/bounds.ts";
+import { MINUTE, NEVER, SECOND } from "../../core/bounds.ts";
 import type { KeyState } from "../../core/key/state.ts";
-import { type Limit, sharesState } from "../../core/limits/limit.ts";
+import { type Limit, opensAtFirstHit, sharesState, spanOf } from "../../core/limits/limit.ts";
 import { tenthOf } from "../../core/limits/tenth.ts";
 
-/**
- * Stored by a busy pool: until `until`, any key may have spent a tenth of each limit beyond what is
- * stored. It covers the limits under which a charge counts for at most `spanMs`.
- */
-export interface Mark {
-  readonly until: number;
+/** Which limits keys may have spent a tenth of. */
+interface Cover {
+  /** A charge under them counts for at most this long. */
   readonly spanMs: number;
+  /** The largest tenth of each, by `idOf`. Without it, every limit within the span is covered. */
+  readonly tenths?: Readonly<Record<string, number>> | undefined;
+}
+
+/** Stored by a busy pool: until `until`, any key may have spent a tenth beyond what is stored. */
+export interface Mark extends Cover {
+  readonly until: number;
 }
 
 /** A mark that outlived the pool's memory. Every key is taken to have spent its tenth at `at`. */
-export interface Crash {
+export interface Crash extends Cover {
   readonly at: number;
-  readonly spanMs: number;
 }
 
 export interface SavedReserve {
@@ -39,32 +42,36 @@ const LONGEST_SPAN_MS = 10 * MINUTE;
 const BUSY_AFTER_CALLS = 3;
 const BUSY_GAP_MS = 2 * SECOND;
 
-/** How long a charge can count. A token bucket with a large burst takes longer than its window. */
-function spanOf({ limit, capacity, windowMs }: Limit): number {
-  return capacity > limit ? Math.ceil((windowMs * capacity) / limit) : windowMs;
+/** A mark is stored with every write, so it names only so many limits. Any other is written. */
+const MOST_COVERED = 32;
+
+/** A limit keeps its count when its window changes, so a cover names it as a key's state does. */
+const idOf = ({ algorithm, name }: Limit): string => `${algorithm} ${name}`;
+
+/** The most that a key may have spent of this limit under the cover. */
+function tenthIn({ spanMs, tenths }: Cover, limit: Limit): number {
+  const most = tenths ? (tenths[idOf(limit)] ?? 0) : spanOf(limit) <= spanMs ? NEVER : 0;
+  return Math.min(most, tenthOf(limit));
 }
 
 /**
- * The span of a mark that would cover all that has happened to a key since it was loaded.
+ * The limits that a mark must cover for all that has happened to a key since it was loaded.
  * `undefined` if none could: a ban, a refund, a small limit or a long window is always written.
  */
-function spanToCover(state: KeyState): number | undefined {
+function limitsToCover(state: KeyState): Limit[] | undefined {
   if (state.shape !== 0) return undefined;
-  let spanMs = 0;
-  for (const { charged, limit } of state.gauges) {
-    if (charged === 0) continue;
-    if (tenthOf(limit) === 0) return undefined;
-    spanMs = Math.max(spanMs, spanOf(limit));
-  }
-  return spanMs <= LONGEST_SPAN_MS ? spanMs : undefined;
+  const limits = state.gauges.filter(({ charged }) => charged > 0).map(({ limit }) => limit);
+  const fits = limits.every((limit) => tenthOf(limit) > 0 && spanOf(limit) <= LONGEST_SPAN_MS);
+  return fits ? limits : undefined;
 }
 
 /** Writing ahead for a whole pool: which admissions need no write, and what a crash then costs. */
 export class Reserve {
   #mark: Mark | undefined;
   #crash: Crash | undefined;
-  /** The longest span that admissions have asked the mark to cover. */
+  /** What admissions have asked the mark to cover. */
   #wantedSpanMs = 0;
+  readonly #wantedTenths = new Map<string, number>();
   #calls = 0;
   #calledAt = Number.NEGATIVE_INFINITY;
 
@@ -72,7 +79,11 @@ export class Reserve {
   constructor({ mark, crash }: SavedReserve, writtenAt: number, now: number) {
     // The crash is dated after every stored charge, so `assumeSpent` can tell whom it has charged.
     this.#crash = mark
-      ? { at: Math.max(writtenAt, Math.min(mark.until, now)) + 1, spanMs: mark.spanMs }
+      ? {
+          at: Math.max(writtenAt, Math.min(mark.until, now)) + 1,
+          spanMs: mark.spanMs,
+          tenths: mark.tenths,
+        }
       : crash;
   }
 
@@ -91,17 +102,19 @@ export class Reserve {
    * if a deploy has lowered one, the key loses a tenth of the new limit and not of the old.
    */
   assumeSpent(state: KeyState, limits: readonly Limit[], now: number): void {
-    if (this.#crash === undefined || now >= this.expiresAt) return;
-    const { at, spanMs } = this.#crash;
+    const crash = this.#crash;
+    if (crash === undefined || now >= this.expiresAt) return;
     for (const gauge of state.gauges) {
       const { limit } = gauge;
-      if (gauge.time >= at || spanOf(limit) > spanMs) continue;
+      if (gauge.time >= crash.at) continue;
       const brought = limits.find((each) => sharesState(each, limit)) ?? limit;
-      const tenth = Math.min(tenthOf(limit), tenthOf(brought));
+      const tenth = Math.min(tenthIn(crash, limit), tenthOf(brought));
       if (tenth === 0) continue;
+      // Only a key's own request opens its window. A window that was never stored opens again now.
+      const opens = opensAtFirstHit(limit) && gauge.expiresAt <= crash.at;
+      const at = opens ? Math.max(crash.at, now) : crash.at;
       if (state.expiresAt <= at) state.createdAt = at;
-      const room = Math.max(0, limit.capacity - gauge.used(limit, at));
-      gauge.charge(Math.min(tenth, room), limit, at);
+      gauge.assume(Math.min(tenth, Math.max(0, limit.capacity - gauge.used(limit, at))), at);
       state.updatedAt = Math.max(state.updatedAt, at);
     }
   }
@@ -112,17 +125,14 @@ export class Reserve {
     let covered = true;
     let wanted = false;
     for (const state of states) {
-      const spanMs = spanToCover(state);
-      if (spanMs !== undefined) {
-        wanted = true;
-        this.#wantedSpanMs = Math.max(this.#wantedSpanMs, spanMs);
-      }
+      const limits = limitsToCover(state);
+      wanted ||= limits !== undefined;
+      for (const limit of limits ?? []) this.#want(limit);
       covered &&=
         mark !== undefined &&
-        spanMs !== undefined &&
-        spanMs <= mark.spanMs &&
+        limits?.every((limit) => spanOf(limit) <= mark.spanMs) === true &&
         state.updatedAt <= mark.until &&
-        state.gauges.every(({ charged, limit }) => charged <= tenthOf(limit));
+        state.gauges.every(({ charged, limit }) => charged <= tenthIn(mark, limit));
     }
     if (wanted) {
       this.#calls = now - this.#calledAt <= BUSY_GAP_MS ? this.#calls + 1 : 1;
@@ -137,8 +147,20 @@ export class Reserve {
     const busy = this.#calls >= BUSY_AFTER_CALLS && now - this.#calledAt <= BUSY_GAP_MS;
     // No mark is taken while a crash still counts, so crashes never add up.
     const reserves = busy && this.#crash === undefined;
-    this.#mark = reserves ? { until: now + MARK_MS, spanMs: this.#wantedSpanMs } : undefined;
-    if (!busy) this.#wantedSpanMs = 0;
+    const cover = { spanMs: this.#wantedSpanMs, tenths: Object.fromEntries(this.#wantedTenths) };
+    this.#mark = reserves ? { until: now + MARK_MS, ...cover } : undefined;
+    if (!busy) {
+      this.#wantedSpanMs = 0;
+      this.#wantedTenths.clear();
+    }
     return { mark: this.#mark, crash: this.#crash };
+  }
+
+  #want(limit: Limit): void {
+    const id = idOf(limit);
+    const known = this.#wantedTenths.get(id);
+    if (known === undefined && this.#wantedTenths.size >= MOST_COVERED) return;
+    this.#wantedTenths.set(id, Math.max(known ?? 0, tenthOf(limit)));
+    this.#wantedSpanMs = Math.max(this.#wantedSpanMs, spanOf(limit));
   }
 }

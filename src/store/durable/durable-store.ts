@@ -1,6 +1,6 @@
 import { type Address, nameOf } from "../../core/address.ts";
 import { SECOND } from "../../core/bounds.ts";
-import type { Command, LimitArguments, Op, Result } from "../../core/key/commands.ts";
+import type { ChargeRef, Command, LimitArguments, Op, Result } from "../../core/key/commands.ts";
 import type { Decision } from "../../core/limits/decision.ts";
 import { markAfter, mayMark } from "../../key-index/marks.ts";
 import { withDeadline } from "../../runtime/time.ts";
@@ -120,10 +120,7 @@ export class DurableStore implements Store {
   #check(target: Target, command: Command<"limit">, now: number): Decision | Promise<Decision> {
     const { replaces } = command;
     if (replaces) {
-      return this.#sendAbout(target, replaces.at, (at) => ({
-        ...command,
-        replaces: { ...replaces, at },
-      }));
+      return this.#sendAbout(target, replaces, (charge) => ({ ...command, replaces: charge }));
     }
     if (command.consistency !== "eventual") return this.#send(target, command);
     const { address, name, timeoutMs } = target;
@@ -143,29 +140,33 @@ export class DurableStore implements Store {
   }
 
   #refund(target: Target, command: Command<"refund">): Decision | Promise<Decision> {
+    const { op, limits, cost } = command;
     return (
       this.#fast.eventual.cancel(target.name, command) ??
-      this.#sendAbout(target, command.at, (at) => ({ ...command, at }))
+      this.#sendAbout(target, command, (charge) => ({ op, limits, cost, ...charge }))
     );
   }
 
   /**
-   * Sends a command that names an earlier admission by its instant. The object knows an eventual
+   * Sends a command that names an earlier admission. The object knows an eventual
    * admission by the later instant of its report, which may still be on its way.
    */
   async #sendAbout(
     target: Target,
-    admittedAt: number,
-    commandFor: (at: number) => Command<"limit" | "refund">,
+    charge: ChargeRef,
+    commandFor: (charge: ChargeRef) => Command<"limit" | "refund">,
   ): Promise<Decision> {
-    let at = this.#fast.eventual.chargedAt(target.name, admittedAt) ?? admittedAt;
+    let at = this.#fast.eventual.chargedAt(target.name, charge);
     let { timeoutMs } = target;
     if (typeof at !== "number") {
       const [reported, startedAt] = [at, Date.now()];
       at = await withDeadline("the key's object", timeoutMs, () => reported);
       timeoutMs -= Date.now() - startedAt;
     }
-    return this.#send<"limit" | "refund">({ ...target, timeoutMs }, commandFor(at));
+    return this.#send<"limit" | "refund">(
+      { ...target, timeoutMs },
+      commandFor({ at, hold: charge.hold }),
+    );
   }
 
   #leaseSource(target: Target): LeaseSource {

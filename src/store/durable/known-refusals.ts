@@ -31,6 +31,7 @@ function sameCheck(a: LimitArguments, b: LimitArguments): boolean {
   return (
     a.cost === b.cost &&
     a.blockMs === b.blockMs &&
+    a.shadow === b.shadow &&
     a.waitMs === b.waitMs &&
     sameLimits(a.limits, b.limits)
   );

@@ -101,7 +101,13 @@ export class Leases {
       const cost = lease.left;
       lease.left = 0;
       if (cost > 0)
-        await source.refund({ op: "refund", limits: command.limits, cost, at: decision.at });
+        await source.refund({
+          op: "refund",
+          limits: command.limits,
+          cost,
+          at: decision.at,
+          decision,
+        });
     });
     waitUntil(held.catch((error: unknown) => warn("lease-failed", error)));
     return bought.then(({ decision, spare }) =>

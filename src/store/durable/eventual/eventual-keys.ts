@@ -1,13 +1,13 @@
 import { BoundedMap } from "../../../core/bounded-map.ts";
 import { MINUTE, NEVER } from "../../../core/bounds.ts";
-import type { Command } from "../../../core/key/commands.ts";
+import type { ChargeRef, Command } from "../../../core/key/commands.ts";
 import type { Decision } from "../../../core/limits/decision.ts";
 import { type Limit, sameLimits } from "../../../core/limits/limit.ts";
 import { Flusher } from "../../../runtime/flusher.ts";
 import { warn } from "../../../runtime/log.ts";
 import { waitUntil } from "../../../runtime/workers.ts";
-import { NearKeys } from "./near-keys.ts";
-import { nearUntil, OVERRIDDEN_FOR_MS, Tally } from "./tally.ts";
+import { NearKeys, usedUntil } from "./near-keys.ts";
+import { nearUntil, OVERRIDDEN_FOR_MS, type Report, receiptOf, Tally } from "./tally.ts";
 
 /** The way to a key's object. */
 export interface EventualSource {
@@ -41,6 +41,9 @@ const MOST_UNSETTLED = 3000;
 const ABANDONED_AFTER_MS = MINUTE;
 
 const MOST_SETTLED_BYTES = 3_000_000;
+
+/** No charge has this instant, so a refund that names it can't take back another request's. */
+const UNKNOWN_INSTANT = 0;
 
 /** Until when a command may leave its key blocked, overridden or near its limit. */
 function nearAfter(command: Command, now: number): number {
@@ -102,26 +105,36 @@ export class EventualKeys {
     if (until > 0) this.#near.add(name, until);
   }
 
-  /** Takes in an answer of the key's object. If the key is near its limit, later checks ask. */
+  /**
+   * Takes in an answer of the key's object. If the key is near its limit, later checks ask. If it
+   * would be near a lower limit, one check asks, should the key's tally be dropped meanwhile.
+   */
   hear(name: string, limits: readonly Limit[], decision: Decision): void {
-    const until = nearUntil(limits, decision, Date.now());
+    const now = Date.now();
+    const until = Math.max(nearUntil(limits, decision, now), usedUntil(limits, decision, now));
     if (until > 0) this.#near.add(name, until);
   }
 
   /** Gives back an admission that has not been reported yet, with no call. */
-  cancel(name: string, { limits, cost, at, hold }: Command<"refund">): Decision | undefined {
-    if (hold !== undefined) return undefined;
+  cancel(name: string, refund: Command<"refund">): Decision | undefined {
     const tally = this.#unsettled.get(name)?.tally;
-    return tally && sameLimits(tally.limits, limits)
-      ? tally.cancel(cost, at, Date.now())
+    const report = this.#reportOf(name, refund);
+    return report && tally && sameLimits(tally.limits, refund.limits)
+      ? tally.cancel(refund.cost, report, Date.now())
       : undefined;
   }
 
-  /** When the object charged an admission that was made here at `at`; `undefined` if none was. */
-  chargedAt(name: string, at: number): number | Promise<number> | undefined {
+  /** When the object made this charge. It makes an eventual one later, when its report comes. */
+  chargedAt(name: string, charge: ChargeRef): number | Promise<number> {
     const entry = this.#unsettled.get(name);
     if (entry !== undefined) this.#report(name, entry);
-    return this.#find(name)?.reportOf(at)?.at;
+    return this.#reportOf(name, charge)?.at ?? charge.at;
+  }
+
+  /** `undefined` if the object itself decided. Without the decision, only its instant can tell. */
+  #reportOf(name: string, { at, hold, decision }: ChargeRef): Report | undefined {
+    if (decision) return receiptOf(decision);
+    return hold === undefined ? this.#find(name)?.reportOf(at) : undefined;
   }
 
   #find(name: string): Tally | undefined {
@@ -180,14 +193,15 @@ export class EventualKeys {
   }
 
   #report(name: string, entry: Unsettled): void {
-    if (!entry.tally.owesReport) return;
-    const [charge, report] = entry.tally.takeReport();
+    const taken = entry.tally.takeReport();
+    if (taken === undefined) return;
+    const [charge, report] = taken;
     // A report that fails is not sent again, since it may have been applied.
     report.at = this.#track(name, entry, charge.cost, entry.source.report(charge)).then(
       ({ at }) => (report.at = at),
       (error: unknown) => {
         warn("eventual-report-failed", error);
-        return report.from;
+        return UNKNOWN_INSTANT;
       },
     );
   }

@@ -1,6 +1,21 @@
 import { hash32 } from "../../../core/hash.ts";
+import type { Decision } from "../../../core/limits/decision.ts";
+import type { Limit } from "../../../core/limits/limit.ts";
 
 const SLOTS = 2 ** 16;
+
+/** A key that has used less than this has room for a tenth under any limit that has a tenth. */
+const SURELY_FAR_BELOW = 10;
+
+/** Until when a key has used so much that it may be near its limit, if that is lowered. */
+export function usedUntil(limits: readonly Limit[], decision: Decision, now: number): number {
+  let until = 0;
+  for (const [index, { remaining, resetMs }] of decision.limits.entries()) {
+    const used = (limits[index]?.capacity ?? 0) - remaining;
+    if (used >= SURELY_FAR_BELOW) until = Math.max(until, now + resetMs);
+  }
+  return until;
+}
 
 /**
  * Until when each key is near its limit, in a fixed half megabyte. Keys share slots, so a key can

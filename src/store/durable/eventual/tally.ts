@@ -10,13 +10,19 @@ import { tenthOf } from "../../../core/limits/tenth.ts";
 /** Admissions that were made here from `from` to `to`, and that the object charges in one sum. */
 export interface Report {
   readonly from: number;
-  readonly to: number;
-  /** When the object charged them, once it has answered. */
-  at: number | Promise<number>;
+  to: number;
+  /** When the object charged them, once it has answered. It is unset until the report is sent. */
+  at: number | Promise<number> | undefined;
 }
 
-/** A refund finds its charge among this many reports, which span over 20 s. */
-const MOST_REPORTS = 32;
+/** A refund that has only its admission's instant looks among this many reports, or more. */
+const LEAST_REPORTS = 32;
+const REPORTS_KEPT_MS = 20 * SECOND;
+
+/** The report that carries each admission that was made here. */
+const receipts = new WeakMap<Decision, Report>();
+
+export const receiptOf = (decision: Decision): Report | undefined => receipts.get(decision);
 
 /** A report takes up to a second. Checks this close to a period's end are exact, so none is late. */
 const PERIOD_END_MARGIN_MS = 2 * SECOND;
@@ -46,19 +52,14 @@ export function nearUntil(limits: readonly Limit[], decision: Decision, now: num
  */
 export class Tally {
   readonly limits: readonly Limit[];
-  /**
-   * A check was admitted since the last report. One is due even if nothing is left to charge, since
-   * its answer is how the isolate hears of a block or an override.
-   */
-  owesReport = false;
   readonly #tenth: number;
   /** Until this instant, every check of the key asks the object. */
   #nearUntil: number;
   /** The cost that was admitted here, and not yet sent to the object. */
   #unreported = 0;
-  #firstUnreportedAt = 0;
-  #lastUnreportedAt = 0;
-  #reports: readonly Report[] = [];
+  /** Oldest first. Only the last may be unsent. */
+  readonly #reports: Report[] = [];
+  #unsent: Report | undefined;
   /** How many reports and checks the object has yet to answer, and their cost. */
   #unanswered = 0;
   #inFlight = 0;
@@ -76,12 +77,20 @@ export class Tally {
     this.#tenth = Math.min(...limits.map(tenthOf));
   }
 
+  /**
+   * A check was admitted since the last report. One is due even if nothing is left to charge, since
+   * its answer is how the isolate hears of a block or an override.
+   */
+  get owesReport(): boolean {
+    return this.#unsent !== undefined;
+  }
+
   /** The object has counted all that was admitted here. */
   get settled(): boolean {
     return !this.owesReport && this.#unanswered === 0;
   }
 
-  /** About how much memory it takes. This changes only with `takeReport`. */
+  /** About how much memory it takes. This does not change while it is settled. */
   get bytes(): number {
     return 600 + this.limits.length * 450 + this.#reports.length * 80;
   }
@@ -91,32 +100,29 @@ export class Tally {
     if (now < this.#nearUntil || this.#tenth === 0) return undefined;
     if (this.#unreported + this.#inFlight + cost > this.#tenth) return undefined;
     if (this.#periodIsEnding(now)) return undefined;
-    if (!this.owesReport) this.#firstUnreportedAt = now;
-    this.owesReport = true;
-    this.#lastUnreportedAt = now;
+    const report = this.#unsent ?? this.#startReport(now);
+    report.to = now;
     this.#unreported += cost;
     this.#spentSince += cost;
-    return this.#decision(now);
+    const decision = this.#decision(now);
+    receipts.set(decision, report);
+    return decision;
   }
 
   /** Gives back an admission that has not been reported, so that the object never charges it. */
-  cancel(cost: number, at: number, now: number): Decision | undefined {
-    if (cost > this.#unreported || at < this.#firstUnreportedAt || at > this.#lastUnreportedAt) {
-      return undefined;
-    }
+  cancel(cost: number, report: Report, now: number): Decision | undefined {
+    if (report !== this.#unsent || cost > this.#unreported) return undefined;
     this.#unreported -= cost;
     this.#spentSince -= cost;
     return this.#decision(now);
   }
 
   /** The charge for all that is unreported, and the record in which to note when it was made. */
-  takeReport(): [Command<"charge">, Report] {
-    const charge = { op: "charge", limits: this.limits, cost: this.#unreported } as const;
-    const report = { from: this.#firstUnreportedAt, to: this.#lastUnreportedAt, at: 0 };
-    this.#reports = [...this.#reports.slice(1 - MOST_REPORTS), report];
+  takeReport(): [Command<"charge">, Report] | undefined {
+    const [cost, report] = [this.#unreported, this.#unsent];
     this.#unreported = 0;
-    this.owesReport = false;
-    return [charge, report];
+    this.#unsent = undefined;
+    return report && [{ op: "charge", limits: this.limits, cost }, report];
   }
 
   /** The report that carried an admission which was made here at `at`. */
@@ -148,6 +154,15 @@ export class Tally {
   distrust(): void {
     this.#heard = this.#asked;
     this.#nearUntil = NEVER;
+  }
+
+  #startReport(now: number): Report {
+    const reports = this.#reports;
+    const isOld = (report?: Report): boolean => now - (report?.to ?? now) > REPORTS_KEPT_MS;
+    while (reports.length >= LEAST_REPORTS && isOld(reports[0])) reports.shift();
+    this.#unsent = { from: now, to: now, at: undefined };
+    reports.push(this.#unsent);
+    return this.#unsent;
   }
 
   /** Whether a calendar period is about to end, or has ended since the last answer. */
