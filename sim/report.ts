@@ -39,19 +39,19 @@ function requestLines(requests: readonly Request[], marked: Exchange | undefined
   });
 }
 
-export function report(history: History, finding: Finding): string {
+export function report(history: History, finding?: Finding): string {
   const { seed, regions, config, steps, mostSkewMs } = history.scenario;
   const { rules, ...rest } = config;
   const admins = [...history.actions, ...history.changes].map(({ do: action, exchange }) => {
-    const mark = exchange === finding.exchange ? ` ${exchange.body}   <-- here` : "";
+    const mark = exchange === finding?.exchange ? ` ${exchange.body}   <-- here` : "";
     return { at: exchange.sentAt, text: `${action}: ${exchange.response?.status}${mark}` };
   });
   const losses = history.mishaps
     .filter(({ kind }) => kind !== "call")
     .map(({ kind, name, from }) => ({ at: from, text: `${kind} of ${name}` }));
-  const lines = [...requestLines(history.requests, finding.exchange), ...admins, ...losses];
+  const lines = [...requestLines(history.requests, finding?.exchange), ...admins, ...losses];
   return [
-    `Seed ${seed}: ${finding.kind}: ${finding.what}`,
+    `Seed ${seed}${finding ? `: ${finding.kind}: ${finding.what}` : ""}`,
     `Isolates in ${regions.join(", ")}${mostSkewMs ? `; clocks off by ${mostSkewMs} ms` : ""}`,
     `Config: ${sourceOf(rest)}`,
     ...rules.map((rule) => `  ${sourceOf(rule)}`),

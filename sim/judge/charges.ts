@@ -74,7 +74,7 @@ export function chargesOf(history: History, request: Case, asked: Asked): Charge
   const shadow = rules.some((each) => each.shadow);
   if (kind === "rejected" || (kind === "refused" && rules.every((each) => each.shadow))) return [];
 
-  const doubt = degraded || kind === "lost" || isInDoubt(history, rule.name, exchange, endedBy);
+  const doubt = degraded || isInDoubt(history, rule.name, exchange, endedBy);
   const eventual = rules.some((each) => each.consistency === "eventual");
   const leased = rules.some((each) => each.consistency === "leased");
   const cost = Math.max(...demands.map((each) => each.cost));
@@ -90,14 +90,19 @@ export function chargesOf(history: History, request: Case, asked: Asked): Charge
 
   const driftMs = driftOf(history);
   const reportMs = eventual ? TRUST_MS + TRANSIT_MS : 0;
-  // Unless it was admitted after its wait, it may have booked a turn that was still to come.
   const waitMs = Math.max(...rules.map((each) => each.wait ?? 0));
-  const bookedMs = kind === "admitted" && !shadow && !doubt ? 0 : waitMs;
+  const turnMs = kind === "admitted" ? 0 : waitMs;
   const from = exchange.sentAt - (leased ? TRUST_MS : 0) - driftMs;
-  const to = decidedBy + reportMs + bookedMs + (doubt ? LATE_MS : 0) + driftMs;
+  const lateMs = doubt ? waitMs + LATE_MS : shadow ? waitMs : kind === "lost" ? TRANSIT_MS : 0;
+  const to = decidedBy + reportMs + lateMs + driftMs;
   const goneBy = doubt ? NEVER : endedBy + reportMs + TRANSIT_MS + TRUST_MS + driftMs;
   const tracked = limits.some((each) => capacityOf(each) <= TRACKED_WITHIN * cost);
-  const held = !doubt && tracked && override !== "maybe" && rules.every((each) => each.block);
+  const held =
+    !doubt &&
+    kind !== "lost" &&
+    tracked &&
+    override !== "maybe" &&
+    rules.every((each) => each.block);
   const base = { of: request, kind: "admission", limits, from, to, held, eventual } as const;
   const stands = { standsUntil: sure ? NEVER : -NEVER, goneBy: NEVER };
   const maybe = { standsUntil: -NEVER, goneBy: NEVER };
@@ -109,6 +114,8 @@ export function chargesOf(history: History, request: Case, asked: Asked): Charge
     { ...base, amount: kept, ...stands },
     { ...base, amount: mayKeep - kept, ...maybe, standsUntil: open },
     { ...base, amount: cost - mayKeep, standsUntil: open, goneBy },
+    // A turn that was booked, and given back before it came.
+    { ...base, amount: turnMs > 0 && !doubt ? cost : 0, to: to + turnMs, ...maybe, goneBy },
     { ...debt, amount: least - cost, ...(doubt ? maybe : stands) },
     { ...debt, amount: most - Math.max(least, cost), ...maybe },
     // After a wait the rules are charged anew. If that call fails, both charges may stay.

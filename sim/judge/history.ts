@@ -1,7 +1,7 @@
 // All that the judge is shown: what was sent, what came back, and which faults were injected.
 import type { BucketAction, Config, LiveChange, Scenario, Send } from "../scenario/scenario.ts";
 import type { Exchange } from "../world/visit.ts";
-import type { LogLine, Mishap } from "../world/world.ts";
+import type { LogLine, Mishap, ObjectReport } from "../world/world.ts";
 
 export interface Request {
   readonly sent: Send;
@@ -22,8 +22,8 @@ export interface History {
   readonly changes: Change[];
   readonly mishaps: readonly Mishap[];
   readonly logs: readonly LogLine[];
-  /** The objects that still have storage or an alarm, long after the last request. */
-  readonly leftovers: { readonly group: string; readonly name: string }[];
+  /** As they are long after the last request. */
+  readonly objects: ObjectReport[];
 }
 
 export type FindingKind =

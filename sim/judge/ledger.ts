@@ -1,4 +1,5 @@
 // Every bucket of a history, with its charges and what admins did to it.
+import { isDeepStrictEqual } from "node:util";
 import type { Config, Limit, Rule } from "../scenario/scenario.ts";
 import { type Charge, chargesOf, wasAnswered } from "./charges.ts";
 import type { Case, Demand } from "./demands.ts";
@@ -23,6 +24,8 @@ export interface Bucket {
   readonly charges: Charge[];
   /** By `idOf`: every form that a limit has had. */
   readonly forms: Map<string, Limit[]>;
+  /** The same, for all the buckets of the rule. */
+  readonly formsInRule: Map<string, Limit[]>;
   readonly actions: readonly Action[];
   /** If the rule's `pools` changes, an action may have gone to another bucket of the same key. */
   readonly moves: boolean;
@@ -63,6 +66,12 @@ function emptyings(history: History, bucket: Bucket): Omit<Setting<never>, "valu
   return [...cleared, ...settingsOn(bucket, "delete", () => undefined)];
 }
 
+function addForm(known: Map<string, Limit[]>, limit: Limit): void {
+  const forms = known.get(idOf(limit)) ?? [];
+  const isNew = !forms.some((form) => form === limit || isDeepStrictEqual(form, limit));
+  if (isNew) known.set(idOf(limit), [...forms, limit]);
+}
+
 function fill(history: History, bucket: Bucket): void {
   const recent = new Map<number, { at: number; cost: number }[]>();
   for (const { request, demands, overrides } of bucket.meetings) {
@@ -72,9 +81,8 @@ function fill(history: History, bucket: Bucket): void {
     const eventual = limited.some(({ rule }) => rule.consistency === "eventual");
     const limits = [...overrides].flatMap((each) => each ?? own);
     for (const limit of [...limits, ...(eventual ? own : [])]) {
-      const forms = bucket.forms.get(idOf(limit)) ?? [];
-      const isNew = !forms.some((form) => JSON.stringify(form) === JSON.stringify(limit));
-      if (isNew) bucket.forms.set(idOf(limit), [...forms, limit]);
+      addForm(bucket.forms, limit);
+      addForm(bucket.formsInRule, limit);
     }
     const { sentAt, isolate } = request.exchange;
     const before = (recent.get(isolate.id) ?? []).filter(({ at }) => at > sentAt - 3 * TRUST_MS);
@@ -95,12 +103,18 @@ function fill(history: History, bucket: Bucket): void {
 
 export function bucketsOf(history: History, cases: readonly Case[]): Bucket[] {
   const buckets = new Map<string, Bucket>();
+  const formsByRule = new Map(history.scenario.config.rules.map(({ name }) => [name, new Map()]));
   const driftMs = driftOf(history);
   const open = ({ name: rule, pools }: Rule, key: string): Bucket => {
     const id = `${rule} ${pools} ${key}`;
     if (!buckets.has(id)) {
       const actions = history.actions.filter((each) => each.rule === rule && each.key === key);
-      const empty = { meetings: [], charges: [], forms: new Map() };
+      const empty = {
+        meetings: [],
+        charges: [],
+        forms: new Map(),
+        formsInRule: formsByRule.get(rule) ?? new Map(),
+      };
       buckets.set(id, { rule, key, pools, actions, moves: movesPools(history, rule), ...empty });
     }
     return buckets.get(id) as Bucket;

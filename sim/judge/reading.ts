@@ -19,9 +19,13 @@ export function nameOf({ name, period, window = 0 }: Limit): string {
   return name ?? period ?? `${window / ms}${unit}`;
 }
 
+const ids = new WeakMap<Limit, string>();
+
 /** Limits with one id count in the same state on a key. */
-export const idOf = (limit: Limit): string =>
-  `${nameOf(limit)} ${limit.algorithm ?? "sliding-window"}`;
+export function idOf(limit: Limit): string {
+  if (!ids.has(limit)) ids.set(limit, `${nameOf(limit)} ${limit.algorithm ?? "sliding-window"}`);
+  return ids.get(limit) as string;
+}
 
 export const capacityOf = ({ burst, limit }: Limit): number => burst ?? limit;
 

@@ -45,10 +45,10 @@ export function checkRequest(history: History, request: Case): Finding[] {
 }
 
 /** All storage goes in the end, but for a breaker that waits to be reset. */
-export function checkLeftovers({ leftovers, scenario }: History): Finding[] {
+export function checkLeftovers({ objects, scenario }: History): Finding[] {
   const manual = scenario.config.origins[0].layers?.some(({ cooldown }) => cooldown === "manual");
   const kept = manual ? [...KEPT, "origins", "EdgeweirIndex"] : KEPT;
-  return leftovers
-    .filter(({ group }) => !kept.includes(group))
+  return objects
+    .filter(({ group, hasStorage }) => hasStorage && !kept.includes(group))
     .map(({ group, name }) => ({ kind: "storage left", what: `in ${name}, of ${group}` }));
 }

@@ -32,13 +32,18 @@ const spanOf = (form: Limit): number =>
   (form.window ?? NEVER) * Math.max(1, capacityOf(form) / Math.max(1, form.limit));
 
 /** What crashes may have cost: a hundredth each, or in a pool a tenth for each window. */
-function lossesOf(history: History, bucket: Bucket, forms: readonly Limit[], by: number): Load[] {
+function lossesOf(history: History, bucket: Bucket, id: string, by: number): Load[] {
   const pooled = bucket.pools !== undefined;
+  // A pool can't tell under which form of the limit a key has spent its tenth.
+  const forms = (pooled ? bucket.formsInRule : bucket.forms).get(id) ?? [];
   const losing = pooled ? forms.filter((form) => spanOf(form) <= LONGEST_POOLED_MS) : forms;
   const size = Math.max(0, ...losing.map((form) => Math.min(form.limit, capacityOf(form))));
   const amount = Math.floor(size / (pooled ? 10 : 100));
   const apartMs = pooled ? Math.min(...losing.map(spanOf)) : 0;
-  const afterMs = LOSS_AFTER_MS[pooled ? "pooled" : "own"] + driftOf(history);
+  // In a pool, the loss goes into the next window that the key opens.
+  const opens = pooled && forms.some((form) => form.algorithm === "fixed-window");
+  const opensMs = opens ? Math.max(0, ...losing.map(spanOf)) : 0;
+  const afterMs = LOSS_AFTER_MS[pooled ? "pooled" : "own"] + opensMs + driftOf(history);
   const losses: Load[] = [];
   let before = by;
   for (const { group, kind, from } of amount > 0 ? history.mishaps.toReversed() : []) {
@@ -47,6 +52,31 @@ function lossesOf(history: History, bucket: Bucket, forms: readonly Limit[], by:
     before = from - apartMs;
   }
   return losses;
+}
+
+/** What a token bucket may have kept of its refunds. Without debt it never holds more than its burst. */
+function residueOf(
+  made: readonly Charge[],
+  gone: readonly Charge[],
+  forms: readonly Limit[],
+): Load[] {
+  if (made.length <= EXACT_THROUGH) return [];
+  const inexact = gone.filter((charge) => {
+    let later = 0;
+    return made.some(
+      ({ from, to }) => to >= charge.from && from <= charge.goneBy && ++later > EXACT_THROUGH,
+    );
+  });
+  const loads = inexact.map(({ amount, to, goneBy }) => ({ amount, to: Math.min(to, goneBy) }));
+  if (made.some(({ kind, eventual }) => kind === "debt" || eventual)) return loads;
+  let left = Math.max(...forms.map(capacityOf));
+  return loads
+    .sort((a, b) => b.to - a.to)
+    .flatMap(({ amount, to }) => {
+      const kept = Math.min(amount, left);
+      left -= kept;
+      return kept > 0 ? [{ amount: kept, to }] : [];
+    });
 }
 
 /** `loads` are latest first. */
@@ -80,16 +110,18 @@ export function latestRoom(
         (charge.goneBy === NEVER && charge.standsUntil < 0 && asked.of.degraded)) &&
       charge.limits.some((each) => idOf(each) === id),
   );
-  const givesBackLess = (charge: Charge): boolean =>
-    limit.algorithm === "token-bucket" &&
-    made.filter(({ from, to }) => to >= charge.from && from <= charge.goneBy).length >
-      EXACT_THROUGH;
-  const counting = made.filter((charge) => {
-    const gone = asked.forBan && charge.held ? charge.goneBy < NEVER : charge.goneBy < asked.from;
-    return !gone || givesBackLess(charge);
-  });
-  const losses = asked.forBan ? [] : lossesOf(history, bucket, forms, asked.to);
-  const loads = [...counting, ...losses].sort((a, b) => b.to - a.to);
+  const isGone = ({ held, goneBy }: Charge): boolean =>
+    asked.forBan && held ? goneBy < NEVER : goneBy < asked.from;
+  const counting = made.filter((charge) => !isGone(charge));
+  const residue =
+    limit.algorithm === "token-bucket" ? residueOf(made, made.filter(isGone), forms) : [];
+  // A crash's loss starts no ban for one window. A token bucket that is never full may feel it longer.
+  const feltBy = asked.from - Math.min(...forms.map(spanOf));
+  const losses =
+    asked.forBan && limit.algorithm !== "token-bucket"
+      ? []
+      : lossesOf(history, bucket, id, asked.forBan ? feltBy : asked.to);
+  const loads = [...counting, ...residue, ...losses].sort((a, b) => b.to - a.to);
   // No request passes a turn that is booked.
   const turns = counting.filter(({ of }) => of.demands.some(({ rule }) => rule.wait));
   const queue = turns.reduce((latest, { to }) => Math.max(latest, to), -NEVER);

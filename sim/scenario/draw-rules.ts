@@ -77,12 +77,14 @@ function drawKey(dice: Dice, body: string): NonNullable<Rule["key"]> {
   ]);
 }
 
-/** The fields that act on a rule's limits. `share` is how likely each is. */
-function drawAdmission(dice: Dice, share: number): Partial<Rule> {
+/** The fields that act on a rule's limits. `usual` is how likely each is, unless it is favoured. */
+function drawAdmission(dice: Dice, usual: number, favoured: readonly string[] = []): Partial<Rule> {
+  const share = (field: string, times = 1): number =>
+    favoured.includes(field) ? 0.8 : usual * times;
   return dice.some<Rule>({
-    cost: [share, dice.oneOf<Rule["cost"]>(2, 5, costHeader)],
+    cost: [share("cost"), dice.oneOf<Rule["cost"]>(2, 5, costHeader)],
     count: [
-      share,
+      share("count"),
       dice.oneOf<Rule["count"]>(
         { status: [401] },
         { status: ["2xx"] },
@@ -90,25 +92,35 @@ function drawAdmission(dice: Dice, share: number): Partial<Rule> {
       ),
     ],
     clear: [
-      share / 3,
+      share("clear", 1 / 3),
       dice.oneOf<Rule["clear"]>({ status: [201] }, ({ status }) => status === 201),
     ],
     usage: [
-      share / 2,
+      share("usage", 1 / 2),
       dice.oneOf<Rule["usage"]>("llm", "header:x-tokens", "json:tokens", async (response) => {
         return JSON.parse(await response.text()).tokens;
       }),
     ],
-    block: [share, dice.oneOf(3000, 20_000, 86_400_000)],
-    wait: [share, dice.oneOf(2000, 5000, 20_000)],
-    consistency: [share * 1.5, dice.oneOf("exact", "leased", "eventual", "eventual")],
-    pools: [share * 1.5, dice.oneOf(1, 1, 2)],
+    block: [share("block"), dice.oneOf(3000, 20_000, 86_400_000)],
+    wait: [share("wait"), dice.oneOf(2000, 5000, 20_000)],
+    consistency: [share("consistency", 1.5), dice.oneOf("exact", "leased", "eventual", "eventual")],
+    pools: [share("pools", 1.5), dice.oneOf(1, 1, 2)],
   });
 }
 
+/** Faults lie where features meet, so each scenario favours a few of these in all its rules. */
+export const FEATURES =
+  "cost count clear usage block wait consistency pools concurrent shadow".split(" ");
+
 /** `body` is the kind of body that this scenario's POSTs have. */
-export function drawRule(dice: Dice, name: string, body: string): Rule {
-  const share = dice.pick([0.15, 0.3, 0.45]);
+export function drawRule(
+  dice: Dice,
+  name: string,
+  body: string,
+  favoured: readonly string[],
+): Rule {
+  const share = dice.pick([0.05, 0.15, 0.3, 0.45]);
+  const rare = (field: string): number => (favoured.includes(field) ? 0.6 : share / 2);
   const condition = (): Conditions | OfRequest<boolean> =>
     dice.chance(0.8) ? drawConditions(dice) : ({ headers }) => headers.has("plan");
   const common: Rule = {
@@ -118,8 +130,8 @@ export function drawRule(dice: Dice, name: string, body: string): Rule {
       skip: [0.06, condition],
       key: [0.55, () => drawKey(dice, body)],
       missing: [0.2, dice.oneOf("ip", "skip", "reject")],
-      concurrent: [share / 2, dice.oneOf(1, 2, 5)],
-      shadow: [share / 2, () => true],
+      concurrent: [rare("concurrent"), dice.oneOf(1, 2, 5)],
+      shadow: [rare("shadow"), () => true],
       index: [0.2, () => false],
     }),
     ...(dice.chance(0.03) && { match: { paths: ["/a/:id"] }, key: ["param:id"] }),
@@ -128,7 +140,7 @@ export function drawRule(dice: Dice, name: string, body: string): Rule {
   const limits = drawLimits(dice);
   const inline = limits.length === 1 && limits[0]?.name === undefined && dice.chance(0.5);
   const given = dice.chance(0.08) ? { limits: byPlan } : inline ? limits[0] : { limits };
-  return { ...common, ...given, ...drawAdmission(dice, share), name };
+  return { ...common, ...given, ...drawAdmission(dice, share, favoured), name };
 }
 
 function resized(dice: Dice, limit: Limit): Limit {

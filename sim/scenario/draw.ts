@@ -1,13 +1,14 @@
 import { regionAt } from "../world/model.ts";
 import { type Dice, diceOf } from "./dice.ts";
 import { drawOrigin } from "./draw-origin.ts";
-import { ADDRESSES, drawRule } from "./draw-rules.ts";
+import { ADDRESSES, drawRule, FEATURES } from "./draw-rules.ts";
 import { drawSteps } from "./draw-steps.ts";
 import type { Config, Scenario } from "./scenario.ts";
 
 function drawConfig(dice: Dice, body: string): Config {
   const { oneOf } = dice;
   const address = (): string[] => [dice.pick(ADDRESSES)];
+  const favoured = dice.several(0, 3, () => dice.pick(FEATURES));
   const proxied = { header: "x-forwarded-for", trustedProxies: ["10.0.0.0/8"] };
   return {
     ...dice.some<Config>({
@@ -24,7 +25,9 @@ function drawConfig(dice: Dice, body: string): Config {
       jurisdiction: [0.05, oneOf("eu")],
       onEvent: [0.1, () => async () => {}],
     }),
-    rules: dice.several(1, dice.pick([1, 2, 4]), (index) => drawRule(dice, `r${index + 1}`, body)),
+    rules: dice.several(1, dice.pick([1, 2, 4]), (index) =>
+      drawRule(dice, `r${index + 1}`, body, favoured),
+    ),
     origins: [drawOrigin(dice)],
   };
 }

@@ -1,7 +1,6 @@
 import type { History, Request } from "../judge/history.ts";
 import { keyOf } from "../judge/reading.ts";
 import type { Model } from "../world/model.ts";
-import { groupOf } from "../world/network.ts";
 import type { Exchange } from "../world/visit.ts";
 import { World } from "../world/world.ts";
 import { bucketRequest, gatewayRequest, liveRequest } from "./requests.ts";
@@ -56,7 +55,7 @@ class Player {
       changes: [],
       mishaps,
       logs,
-      leftovers: [],
+      objects: [],
     };
   }
 
@@ -129,9 +128,7 @@ export async function play(scenario: Scenario, bundle: string, model?: Model): P
   try {
     for (const step of scenario.steps) world.scheduler.after(step.at, () => player.take(step));
     await world.scheduler.run(UNTIL_ALL_EXPIRES_MS);
-    for (const { id, storage } of world.network.objects.values()) {
-      if (!storage.isEmpty) history.leftovers.push({ group: groupOf(id), name: id.name });
-    }
+    history.objects.push(...world.reportObjects());
     return history;
   } finally {
     world.close();

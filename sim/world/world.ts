@@ -41,6 +41,14 @@ export interface LogLine {
   readonly fields: Readonly<Record<string, unknown>>;
 }
 
+/** What one object has done so far. */
+export type ObjectReport = SimulatedObject["load"] & {
+  readonly group: string;
+  readonly name: string;
+  readonly rows: number;
+  readonly hasStorage: boolean;
+};
+
 /** Isolates and objects that run the bundle, in virtual time. One seed gives one history. */
 export class World {
   readonly scheduler = new Scheduler();
@@ -107,6 +115,16 @@ export class World {
 
   delayAlarms(byMs: number, forMs: number): void {
     this.#lateAlarms = { until: this.scheduler.now + forMs, byMs };
+  }
+
+  reportObjects(): ObjectReport[] {
+    return [...this.network.objects.values()].map(({ id, load, storage }) => ({
+      ...load,
+      group: groupOf(id),
+      name: id.name,
+      rows: storage.rowsWritten,
+      hasStorage: !storage.isEmpty,
+    }));
   }
 
   /** Frees the objects' databases. */
