@@ -21,7 +21,7 @@ export interface Charge {
   standsUntil: number;
   /** From this on it no longer counts, in any isolate. */
   goneBy: number;
-  /** Until it stands, it starts no ban. */
+  /** It will be given back, and starts no ban meanwhile. */
   readonly held: boolean;
   readonly eventual: boolean;
 }
@@ -41,6 +41,8 @@ function finalCosts(request: Case, { rule, cost }: Demand): number[] {
   if (kind === "abandoned") {
     // A turn in a shared queue costs others something, so it costs the client its own charges.
     const queues = demands.filter((each) => each.rule.wait && !each.rule.shadow);
+    // It may have passed shadow rules alone, under another version of the others.
+    if (!queues.every(({ sure }) => sure)) return [0, cost];
     const shared = queues.some((each) => !isPerClient(each.rule));
     if (!shared || (rule.wait && queues.length === 1)) return [0];
     const surely = isPerClient(rule) && queues.every((each) => !isPerClient(each.rule));
@@ -103,7 +105,7 @@ export function chargesOf(history: History, request: Case, asked: Asked): Charge
     tracked &&
     override !== "maybe" &&
     rules.every((each) => each.block);
-  const base = { of: request, kind: "admission", limits, from, to, held, eventual } as const;
+  const base = { of: request, kind: "admission", limits, from, to, held: false, eventual } as const;
   const stands = { standsUntil: sure ? NEVER : -NEVER, goneBy: NEVER };
   const maybe = { standsUntil: -NEVER, goneBy: NEVER };
   const open = sure && kind === "admitted" ? (exchange.response?.at ?? 0) : -NEVER;
@@ -113,9 +115,9 @@ export function chargesOf(history: History, request: Case, asked: Asked): Charge
   const charges: Charge[] = [
     { ...base, amount: kept, ...stands },
     { ...base, amount: mayKeep - kept, ...maybe, standsUntil: open },
-    { ...base, amount: cost - mayKeep, standsUntil: open, goneBy },
+    { ...base, amount: cost - mayKeep, standsUntil: open, goneBy, held },
     // A turn that was booked, and given back before it came.
-    { ...base, amount: turnMs > 0 && !doubt ? cost : 0, to: to + turnMs, ...maybe, goneBy },
+    { ...base, amount: turnMs > 0 && !doubt ? cost : 0, to: to + turnMs, ...maybe, goneBy, held },
     { ...debt, amount: least - cost, ...(doubt ? maybe : stands) },
     { ...debt, amount: most - Math.max(least, cost), ...maybe },
     // After a wait the rules are charged anew. If that call fails, both charges may stay.
@@ -128,7 +130,6 @@ export function chargesOf(history: History, request: Case, asked: Asked): Charge
     {
       ...base,
       amount: leased ? Math.min(tenth, asked.recentCost) : 0,
-      held: false,
       standsUntil: -NEVER,
       goneBy: doubt ? NEVER : decidedBy + 2 * TRUST_MS + TRANSIT_MS + driftMs,
     },

@@ -78,7 +78,10 @@ export function caseOf(history: History, request: Request): Case {
     }
   }
   const denied = listed(history, "deny", sent.ip, span);
-  return { ...request, ...outcome, demands, denied, keyless };
+  // Without a queue, a client that left before the origin was called had been admitted.
+  const queues = demands.some(({ rule }) => rule.wait && !rule.shadow);
+  const kind = outcome.kind === "abandoned" && !queues ? "admitted" : outcome.kind;
+  return { ...request, ...outcome, kind, demands, denied, keyless };
 }
 
 /** The longest that the request may wait for its turns, in all. */

@@ -111,7 +111,7 @@ export function latestRoom(
       charge.limits.some((each) => idOf(each) === id),
   );
   const isGone = ({ held, goneBy }: Charge): boolean =>
-    asked.forBan && held ? goneBy < NEVER : goneBy < asked.from;
+    (asked.forBan && held) || goneBy < asked.from;
   const counting = made.filter((charge) => !isGone(charge));
   const residue =
     limit.algorithm === "token-bucket" ? residueOf(made, made.filter(isGone), forms) : [];

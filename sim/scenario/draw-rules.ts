@@ -15,8 +15,9 @@ const byPlan: OfRequest<Limit[] | undefined> = ({ headers }) =>
     : [{ limit: headers.get("plan") === "pro" ? 40 : 10, window: 8000 }];
 const costHeader: OfRequest<number> = ({ headers }) => Number(headers.get("cost") ?? 1);
 
-function drawLimit(dice: Dice): Limit {
-  const limit = dice.chance(0.01) ? 0 : dice.pick(SIZES);
+/** A `large` limit has a tenth, which pools, leases and eventual keys need. */
+function drawLimit(dice: Dice, large: boolean): Limit {
+  const limit = dice.chance(0.01) ? 0 : dice.pick(SIZES.filter((size) => !large || size >= 10));
   if (dice.chance(0.1)) {
     const calendar = dice.some<Limit>({
       timeZone: [0.4, dice.oneOf("Europe/London", "Asia/Tokyo")],
@@ -38,9 +39,9 @@ function drawLimit(dice: Dice): Limit {
   return { limit, window, ...(algorithm && { algorithm }), ...shape };
 }
 
-export function drawLimits(dice: Dice): Limit[] {
+export function drawLimits(dice: Dice, large = false): Limit[] {
   const limits = dice.several(1, dice.pick([1, 1, 3]), (index) => ({
-    ...drawLimit(dice),
+    ...drawLimit(dice, large),
     ...(dice.chance(0.4) && { name: `limit-${index}` }),
   }));
   return [...new Map(limits.map((limit) => [nameOf(limit), limit])).values()];
@@ -80,7 +81,7 @@ function drawKey(dice: Dice, body: string): NonNullable<Rule["key"]> {
 /** The fields that act on a rule's limits. `usual` is how likely each is, unless it is favoured. */
 function drawAdmission(dice: Dice, usual: number, favoured: readonly string[] = []): Partial<Rule> {
   const share = (field: string, times = 1): number =>
-    favoured.includes(field) ? 0.8 : usual * times;
+    favoured.includes(field) ? 0.7 : usual * times;
   return dice.some<Rule>({
     cost: [share("cost"), dice.oneOf<Rule["cost"]>(2, 5, costHeader)],
     count: [
@@ -137,10 +138,12 @@ export function drawRule(
     ...(dice.chance(0.03) && { match: { paths: ["/a/:id"] }, key: ["param:id"] }),
   };
   if (common.concurrent && dice.chance(0.3)) return common;
-  const limits = drawLimits(dice);
+  const admission = drawAdmission(dice, share, favoured);
+  const large = (admission.pools ?? admission.consistency) !== undefined && dice.chance(0.8);
+  const limits = drawLimits(dice, large);
   const inline = limits.length === 1 && limits[0]?.name === undefined && dice.chance(0.5);
   const given = dice.chance(0.08) ? { limits: byPlan } : inline ? limits[0] : { limits };
-  return { ...common, ...given, ...drawAdmission(dice, share, favoured), name };
+  return { ...common, ...given, ...admission, name };
 }
 
 function resized(dice: Dice, limit: Limit): Limit {

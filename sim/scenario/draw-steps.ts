@@ -42,6 +42,7 @@ function drawSending(stage: Stage, client: Client, at: number): Sending {
   const { dice, config, places } = stage;
   const { oneOf } = dice;
   const rule = dice.pick(config.rules);
+  const queues = config.rules.some(({ wait }) => wait);
   const { limit = 5, window = 8000 } = dice.pick(limitsIn(rule, new Headers())) ?? {};
   const room = limit / (typeof rule.cost === "number" ? rule.cost : 1);
   const times = Math.min(MOST_TIMES, Math.ceil(room * dice.pick([0.1, 0.5, 0.9, 1.2, 2.2])) + 1);
@@ -57,10 +58,10 @@ function drawSending(stage: Stage, client: Client, at: number): Sending {
       isolates: [0.3, () => places],
       strangers: [0.08, oneOf(true)],
       status: [0.4, oneOf(201, 401, 401, 503)],
-      takesMs: [0.5, oneOf(20, 300, 2000)],
+      takesMs: [rule.count || rule.usage ? 0.8 : 0.5, oneOf(20, 300, 2000)],
       bodyMs: [0.15, oneOf(100, 1500, 12_000)],
       tokens: [0.4, oneOf(2, 3, 12)],
-      leavesAfterMs: [rule.wait ? 0.5 : 0.15, oneOf(70, 600, 1500)],
+      leavesAfterMs: [queues ? 0.5 : 0.15, oneOf(70, 600, 1500)],
       retries: [0.2, oneOf(true)],
     }),
   };
@@ -125,23 +126,48 @@ export function drawSteps(stage: Stage): Step[] {
       })
       .slice(0, dice.chance(share) ? most : 0);
 
+  /** What a step has left behind shows only if somebody then comes up against the limit. */
+  const followed = (step: Step): Step[] => {
+    const at = step.at + dice.pick([300, 2500, 4000, 7000, 11_000]);
+    const client = dice.chance(0.7) ? dice.pick(clients) : drawClient(stage);
+    return dice.chance(0.7) ? [step, drawSending(stage, client, at)] : [step];
+  };
+  const afterwards = ({ at, ip, user, plan, takesMs = 0, ...sending }: Sending): Step[] => {
+    const client = { ip, ...(user && { user }), ...(plan && { plan }) };
+    const later = at + lengthOf({ ip, ...sending }) + takesMs + dice.between(2500, 5000);
+    return [
+      { at: later, do: "inspect", rule: rule().name, client } as const,
+      { at: later, do: "send", ...client } as const,
+    ].filter(() => dice.chance(0.5));
+  };
+
+  const pooled = config.rules.some(({ pools }) => pools);
   const eventual = config.rules.some(({ consistency }) => consistency === "eventual");
   const steps = [
     ...traffic,
-    ...sometimes(0.9, 6, (at) => ({
-      at: at + 4000,
-      do: "inspect",
-      rule: rule().name,
-      client: dice.pick(clients),
+    ...traffic.flatMap(afterwards),
+    // A trickle keeps a pool busy.
+    ...sometimes(pooled ? 0.5 : 0, 2, (at) => ({
+      at: Math.max(0, at - 4000),
+      do: "send",
+      ...dice.pick(clients),
+      strangers: dice.chance(0.5),
+      times: 20,
+      everyMs: 400,
     })),
-    ...sometimes(0.25, 4, (at) => drawAdminAction(stage, rule(), dice.pick(clients), at)),
-    ...sometimes(config.live ? 0.9 : 0, 3, (at) => drawLiveChange(stage, rule(), at)),
+    ...sometimes(0.25, 4, (at) => drawAdminAction(stage, rule(), dice.pick(clients), at)).flatMap(
+      followed,
+    ),
+    ...sometimes(config.live ? 0.9 : 0, 3, (at) => drawLiveChange(stage, rule(), at)).flatMap(
+      followed,
+    ),
     ...sometimes(0.35, 2, (at) => {
       const changed = rule();
       const fields = drawPatch(dice, changed);
       return { at, do: "deploy", overMs: dice.pick([0, 0, 3000]), rule: changed.name, fields };
-    }),
-    ...sometimes(0.6, dice.pick([2, 6, 40, 100]), (at) => ({ at, do: "crash", of: group() })),
+    }).flatMap(followed),
+    ...sometimes(0.3, 2, (at) => ({ at, do: "crash", of: rule().name })).flatMap(followed),
+    ...sometimes(0.4, dice.pick([2, 6, 40, 100]), (at) => ({ at, do: "crash", of: group() })),
     ...sometimes(0.3, 10, (at) => ({ at, do: "evict", of: group() })),
     ...sometimes(0.25, 3, (at) => drawTrouble(stage, group(), at)),
     ...sometimes(0.15, 2, (at) => ({ at, do: "kill", place: place() })),

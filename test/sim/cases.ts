@@ -20,7 +20,7 @@ export const CASES = {
       { name: "shared", key: [], ...paced, limit: 2, wait: 5000 },
     ],
     [
-      send(0, { times: 450, everyMs: 20, leavesAfterMs: 70 }),
+      send(0, { times: 450, everyMs: 80, leavesAfterMs: 70 }),
       send(1000, { strangers: true, times: 12, everyMs: 500 }),
     ],
   ),
