@@ -32,7 +32,7 @@ function spanOf(history: History, { exchange }: Request, outcome: Outcome): Span
   const silent = outcome.kind !== "refused" && exchange.body === undefined;
   const stale =
     (outcome.degraded || silent || outcome.kind === "rejected") &&
-    hasLogged(history, "live-unreachable", exchange, to);
+    hasLogged(history, "live-unreachable", exchange, to, sentAt - LIVE_MS);
   return { from: sentAt, to, lagMs: stale ? NEVER : LIVE_MS, driftMs: driftOf(history) };
 }
 

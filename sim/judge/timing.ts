@@ -38,9 +38,15 @@ export function wasTroubled(history: History, group: string, from: number, to: n
   );
 }
 
-/** Whether the request's isolate may have had this failure, from when it was sent until `to`. */
-export function hasLogged(history: History, event: string, of: Exchange, to: number): boolean {
-  const from = of.sentAt - LOG_EVERY_MS - driftOf(history);
+/** Whether the request's isolate may have had this failure between `since` and `to`. */
+export function hasLogged(
+  history: History,
+  event: string,
+  of: Exchange,
+  to: number,
+  since = of.sentAt,
+): boolean {
+  const from = since - LOG_EVERY_MS - driftOf(history);
   return history.logs.some(
     ({ at, isolate, fields }) =>
       isolate === of.isolate.id && fields.event === event && at >= from && at <= to,

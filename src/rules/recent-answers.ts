@@ -27,7 +27,9 @@ export class RecentAnswers {
   hear({ address, command }: LimitPlan, decision: Decision, now: number): void {
     // These two kinds of answer may change at any moment.
     if (decision.degraded || decision.contested) return;
-    this.#answers.set(nameOf(address), { command, decision, heardAt: now });
+    // Whoever asks after the refusal that started a ban is blocked.
+    const next: Decision = decision.blockedUntil ? { ...decision, reason: "blocked" } : decision;
+    this.#answers.set(nameOf(address), { command, decision: next, heardAt: now });
   }
 
   /** Call it when the bucket has been charged. */

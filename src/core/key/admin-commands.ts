@@ -57,7 +57,8 @@ export function override(
   { limits, ttlMs }: Command<"override">,
   now: number,
 ): Result<"override"> {
-  const stored = { limits, expiresAt: ttlMs === undefined ? NEVER : now + ttlMs };
+  const { since = 0 } = live(state.override, now) ?? { since: now };
+  const stored = { limits, since, expiresAt: ttlMs === undefined ? NEVER : now + ttlMs };
   state.override = stored;
   state.changed(now);
   return overrideView(stored, now);
@@ -68,8 +69,9 @@ export function clearOverride(
   _command: unknown,
   now: number,
 ): Result<"clear-override"> {
-  if (!live(state.override, now)) return { deleted: false };
-  state.override = undefined;
+  const override = live(state.override, now);
+  if (!override) return { deleted: false };
+  state.override = { ...override, expiresAt: now };
   state.changed(now);
   return { deleted: true };
 }

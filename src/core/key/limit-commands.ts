@@ -127,9 +127,15 @@ function earnsBan(state: KeyState, check: LimitArguments, now: number): boolean 
   return !fitsWithout(state, holds, { limits, cost: check.cost }, check.waitMs ?? 0, now);
 }
 
+/** The limits that a charge at `at` was made under, though an override has since begun or ended. */
+function limitsCharged({ override }: KeyState, check: Check, at: number): readonly Limit[] {
+  const overridden = override && (override.since ?? 0) <= at && at < override.expiresAt;
+  return overridden ? override.limits : check.limits;
+}
+
 function giveBack(state: KeyState, check: Check, { at, hold }: ChargeRef, now: number): void {
   let changed = endHold(state, hold);
-  for (const limit of check.cost > 0 ? limitsInForce(state, check, now) : []) {
+  for (const limit of check.cost > 0 ? limitsCharged(state, check, Math.min(at, now)) : []) {
     if (state.gauge(limit)?.refund(check.cost, at, now)) changed = true;
   }
   if (changed) state.changed(now);

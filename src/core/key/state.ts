@@ -6,6 +6,8 @@ import { type Limit, sharesState } from "../limits/limit.ts";
 
 export interface Override {
   readonly limits: readonly Limit[];
+  /** Charges from before this instant were made under the caller's own limits. */
+  readonly since?: number;
   readonly expiresAt: number;
 }
 
@@ -39,6 +41,7 @@ export class KeyState {
   blockedUntil = 0;
   /** The ban that a shadow rule would have started. Only shadow checks see it. */
   shadowBanUntil = 0;
+  /** One that has ended is kept while charges under it count, so that their refunds find them. */
   override: Override | undefined;
   breaker: Breaker | undefined;
   bulkhead: Bulkhead | undefined;
@@ -85,7 +88,9 @@ export class KeyState {
     if (this.holds.length > 0) this.holds = this.holds.filter((hold) => live(hold, now));
     if (this.blockedUntil <= now) this.blockedUntil = 0;
     if (this.shadowBanUntil <= now) this.shadowBanUntil = 0;
-    this.override = live(this.override, now);
+    if (!live(this.override, now) && !this.override?.limits.some((limit) => this.gauge(limit))) {
+      this.override = undefined;
+    }
     this.breaker = live(this.breaker, now);
     this.bulkhead = live(this.bulkhead, now);
     this.counter = live(this.counter, now);
