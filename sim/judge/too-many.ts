@@ -60,15 +60,17 @@ function checkLimit(bucket: Bucket, id: string, forms: readonly Limit[]): Findin
     .sort((a, b) => b.from - a.from);
   for (const last of sure) {
     if (last.kind === "debt") continue;
+    // An isolate may admit its tenth unasked, also to a key in debt or over a lowered limit.
+    const unasked = last.eventual && excess > 0;
     // Whichever admission of these came last saw all the others, and had to fit its own limit.
     const together = sure.filter(
       ({ kind, to, standsUntil }) =>
-        standsUntil > last.to && to <= (kind === "debt" ? last.from : last.to),
+        standsUntil > last.to && (kind === "debt" ? !unasked && to <= last.from : to <= last.to),
     );
     let [sum, capacity] = [0, last.capacity];
     for (const each of together) {
       sum += each.amount;
-      if (each.to >= last.from) capacity = Math.max(capacity, each.capacity);
+      if (unasked || each.to >= last.from) capacity = Math.max(capacity, each.capacity);
       if (each.from > last.from) continue;
       const { times, refill } = bound(each.from, last.to);
       if (times === UNBOUNDED.times) break;

@@ -4,6 +4,13 @@ import type { Layer, Origin } from "./scenario.ts";
 
 type Fields = Record<string, unknown>;
 
+/** Every request meets each of these, since the judge takes a 404 for a fault. */
+const MATCHES_ALL = [
+  { hosts: ["*.example"], methods: ["GET", "POST"] },
+  { paths: ["/*"], headers: { "x-forwarded-for": true } },
+  { countries: ["DE", "BR"], ips: ["0.0.0.0/0", "::/0"] },
+];
+
 function drawClassify(dice: Dice): unknown {
   if (dice.chance(0.3)) {
     return ({ value }: { value?: Response }) => (value?.status === 401 ? "failure" : undefined);
@@ -16,7 +23,13 @@ function drawAdaptive(dice: Dice): unknown {
   const range: Options<Fields> = { min: [0.5, oneOf(1)], max: [0.5, oneOf(10, 20)] };
   const aimd = dice.some({ ...range, backoff: [0.5, oneOf(0.5)], latency: [0.5, oneOf(500)] });
   const vegas = dice.some({ ...range, alpha: [0.5, oneOf(1, 2)], beta: [0.5, oneOf(4, 8)] });
-  return dice.pick(["aimd", "vegas", aimd, { algorithm: "vegas", ...vegas }]);
+  return dice.pick([
+    "aimd",
+    "vegas",
+    aimd,
+    { algorithm: "aimd" },
+    { algorithm: "vegas", ...vegas },
+  ]);
 }
 
 /** How each type of layer draws its fields. */
@@ -115,7 +128,7 @@ export function drawOrigin(dice: Dice): Origin {
     target: dice.pick<unknown>(["https://origin.example", "zone", { service: "ORIGIN" }, forward]),
     ...dice.some<Fields>({
       name: [0.2, oneOf("site")],
-      match: [0.1, oneOf({ hosts: ["*.example"] })],
+      match: [0.1, () => dice.pick(MATCHES_ALL)],
       stripPrefix: [0.1, oneOf("/a")],
       rewrite: [0.1, oneOf(true)],
       classify: [0.1, () => drawClassify(dice)],

@@ -15,8 +15,15 @@ const byPlan: OfRequest<Limit[] | undefined> = ({ headers }) =>
     : [{ limit: headers.get("plan") === "pro" ? 40 : 10, window: 8000 }];
 const costHeader: OfRequest<number> = ({ headers }) => Number(headers.get("cost") ?? 1);
 
-/** A `large` limit has a tenth, which pools, leases and eventual keys need. */
-function drawLimit(dice: Dice, large: boolean): Limit {
+const ALGORITHMS = [undefined, "sliding-window", "token-bucket", "fixed-window"] as const;
+
+/** Most limits suit their rule: a queue needs a steady rate, and a fast path needs a tenth. */
+function drawLimit(dice: Dice, { wait, pools, consistency }: Partial<Rule>): Limit {
+  if (wait && dice.chance(0.5)) {
+    const pace = { limit: dice.pick([1, 2, 5]), window: dice.pick([1000, 2000]) };
+    return { ...pace, algorithm: "token-bucket", burst: dice.pick([1, 1, 3]) };
+  }
+  const large = (pools ?? consistency) !== undefined && dice.chance(0.85);
   const limit = dice.chance(0.01) ? 0 : dice.pick(SIZES.filter((size) => !large || size >= 10));
   if (dice.chance(0.1)) {
     const calendar = dice.some<Limit>({
@@ -26,12 +33,7 @@ function drawLimit(dice: Dice, large: boolean): Limit {
     return { limit, period: dice.pick(["day", "week", "month", "year"]), ...calendar };
   }
   const window = dice.pick(WINDOWS);
-  const algorithm = dice.pick([
-    undefined,
-    "sliding-window",
-    "token-bucket",
-    "fixed-window",
-  ] as const);
+  const algorithm = dice.pick(ALGORITHMS);
   const shape = dice.some<Limit>({
     burst: [algorithm === "token-bucket" && limit > 0 ? 0.5 : 0, dice.oneOf(1, 5, limit * 2)],
     align: [algorithm === "fixed-window" ? 0.4 : 0, dice.oneOf("clock", "clock", "first-hit")],
@@ -39,9 +41,9 @@ function drawLimit(dice: Dice, large: boolean): Limit {
   return { limit, window, ...(algorithm && { algorithm }), ...shape };
 }
 
-export function drawLimits(dice: Dice, large = false): Limit[] {
+export function drawLimits(dice: Dice, rule: Partial<Rule> = {}): Limit[] {
   const limits = dice.several(1, dice.pick([1, 1, 3]), (index) => ({
-    ...drawLimit(dice, large),
+    ...drawLimit(dice, rule),
     ...(dice.chance(0.4) && { name: `limit-${index}` }),
   }));
   return [...new Map(limits.map((limit) => [nameOf(limit), limit])).values()];
@@ -139,8 +141,7 @@ export function drawRule(
   };
   if (common.concurrent && dice.chance(0.3)) return common;
   const admission = drawAdmission(dice, share, favoured);
-  const large = (admission.pools ?? admission.consistency) !== undefined && dice.chance(0.8);
-  const limits = drawLimits(dice, large);
+  const limits = drawLimits(dice, admission);
   const inline = limits.length === 1 && limits[0]?.name === undefined && dice.chance(0.5);
   const given = dice.chance(0.08) ? { limits: byPlan } : inline ? limits[0] : { limits };
   return { ...common, ...given, ...admission, name };

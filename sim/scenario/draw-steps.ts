@@ -37,15 +37,17 @@ function drawClient({ dice, body }: Stage): Client {
   };
 }
 
-/** A run of requests from one client, sized to come near one of the limits, or to pass it. */
-function drawSending(stage: Stage, client: Client, at: number): Sending {
+/** A run of requests from one client, sized to come near one of the limits, or to pass that of `pressing`. */
+function drawSending(stage: Stage, client: Client, at: number, pressing?: Rule): Sending {
   const { dice, config, places } = stage;
   const { oneOf } = dice;
-  const rule = dice.pick(config.rules);
+  const rule = pressing ?? dice.pick(config.rules);
   const queues = config.rules.some(({ wait }) => wait);
   const { limit = 5, window = 8000 } = dice.pick(limitsIn(rule, new Headers())) ?? {};
   const room = limit / (typeof rule.cost === "number" ? rule.cost : 1);
-  const times = Math.min(MOST_TIMES, Math.ceil(room * dice.pick([0.1, 0.5, 0.9, 1.2, 2.2])) + 1);
+  const queued = (room * (rule.wait ?? 0)) / window;
+  const share = dice.pick(pressing ? [1.2, 2.2] : [0.1, 0.5, 0.9, 1.2, 2.2]);
+  const times = Math.min(MOST_TIMES, Math.ceil((room + Math.min(queued, 20)) * share) + 1);
   const overMs = Math.min(window, 12_000) * dice.pick([0, 0.1, 0.3, 0.9, 1.5]);
   return {
     at,
@@ -129,12 +131,22 @@ export function drawSteps(stage: Stage): Step[] {
   /** What a step has left behind shows only if somebody then comes up against the limit. */
   const followed = (step: Step): Step[] => {
     const at = step.at + dice.pick([300, 2500, 4000, 7000, 11_000]);
-    const client = dice.chance(0.7) ? dice.pick(clients) : drawClient(stage);
-    return dice.chance(0.7) ? [step, drawSending(stage, client, at)] : [step];
+    const client = dice.chance(0.6) ? dice.pick(clients) : drawClient(stage);
+    const named = "rule" in step ? step.rule : "of" in step && step.of;
+    const touched = config.rules.find(({ name }) => name === named);
+    return dice.chance(0.7) ? [step, drawSending(stage, client, at, touched)] : [step];
+  };
+  /** A pool takes its reserve only while it is busy, so a trickle leads up to most restarts. */
+  const busy = (step: Step): Step[] => {
+    const trickle = { do: "send", ...dice.pick(clients), times: 12, everyMs: 300 } as const;
+    const strangers = dice.chance(0.5);
+    return pooled && dice.chance(0.7)
+      ? [{ at: Math.max(0, step.at - 3600), ...trickle, strangers }, ...followed(step)]
+      : followed(step);
   };
   const afterwards = ({ at, ip, user, plan, takesMs = 0, ...sending }: Sending): Step[] => {
     const client = { ip, ...(user && { user }), ...(plan && { plan }) };
-    const later = at + lengthOf({ ip, ...sending }) + takesMs + dice.between(2500, 5000);
+    const later = at + lengthOf({ ip, ...sending }) + takesMs + dice.pick([1700, 2600, 3500, 5000]);
     return [
       { at: later, do: "inspect", rule: rule().name, client } as const,
       { at: later, do: "send", ...client } as const,
@@ -146,15 +158,6 @@ export function drawSteps(stage: Stage): Step[] {
   const steps = [
     ...traffic,
     ...traffic.flatMap(afterwards),
-    // A trickle keeps a pool busy.
-    ...sometimes(pooled ? 0.5 : 0, 2, (at) => ({
-      at: Math.max(0, at - 4000),
-      do: "send",
-      ...dice.pick(clients),
-      strangers: dice.chance(0.5),
-      times: 20,
-      everyMs: 400,
-    })),
     ...sometimes(0.25, 4, (at) => drawAdminAction(stage, rule(), dice.pick(clients), at)).flatMap(
       followed,
     ),
@@ -165,8 +168,10 @@ export function drawSteps(stage: Stage): Step[] {
       const changed = rule();
       const fields = drawPatch(dice, changed);
       return { at, do: "deploy", overMs: dice.pick([0, 0, 3000]), rule: changed.name, fields };
-    }).flatMap(followed),
-    ...sometimes(0.3, 2, (at) => ({ at, do: "crash", of: rule().name })).flatMap(followed),
+    }).flatMap(busy),
+    ...sometimes(pooled ? 0.6 : 0.3, 2, (at) => ({ at, do: "crash", of: rule().name })).flatMap(
+      busy,
+    ),
     ...sometimes(0.4, dice.pick([2, 6, 40, 100]), (at) => ({ at, do: "crash", of: group() })),
     ...sometimes(0.3, 10, (at) => ({ at, do: "evict", of: group() })),
     ...sometimes(0.25, 3, (at) => drawTrouble(stage, group(), at)),
