@@ -365,3 +365,8 @@ describe("several limits on a key", () => {
     expect(key.hit(400).retryAfterMs).toBe(HOUR - 400);
   });
 });
+
+it("a fixed window opens at its first hit on a clock that starts at 0", () => {
+  const key = testKey({ algorithm: "fixed-window", limit: 1, window: "10s" });
+  expect(key.hit(9000 - EPOCH).resetMs).toBe(10_000);
+});

@@ -31,7 +31,9 @@ export class FixedWindow implements Meter {
 
   charge(cost: number, limit: Limit, now: number): void {
     const used = this.used(limit, now);
-    if (now >= this.#closesAt(limit)) this.#cells.set(OPENED_AT, now);
+    // A clock may start near 0, where an unused meter would seem to have a window open.
+    const unused = used === 0 && this.time === 0;
+    if (unused || now >= this.#closesAt(limit)) this.#cells.set(OPENED_AT, now);
     this.#cells.set(USED, Math.min(used + cost, MOST_USED));
     this.#cells.set(TIME, now);
     this.limit = limit;
