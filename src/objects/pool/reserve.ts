@@ -112,6 +112,8 @@ export class Reserve {
       if (tenth === 0) continue;
       // Only a key's own request opens its window. A window that was never stored opens again now.
       const opens = opensAtFirstHit(limit) && gauge.expiresAt <= crash.at;
+      // By then it has closed, though the crash may still count under a longer limit.
+      if (opens && now >= crash.at + limit.windowMs) continue;
       const at = opens ? Math.max(crash.at, now) : crash.at;
       if (state.expiresAt <= at) state.createdAt = at;
       gauge.assume(Math.min(tenth, Math.max(0, limit.capacity - gauge.used(limit, at))), at);

@@ -4,6 +4,7 @@ import { ALGORITHMS, limitsOf } from "../../support/key.ts";
 
 const check = (options, op = "limit") => ({ op, limits: limitsOf(options), cost: 1 });
 const MINUTE = { limit: 100, window: "1m" };
+const FIXED = { ...MINUTE, algorithm: "fixed-window" };
 
 /** A pool that has just taken its reserve, for these limits. */
 function busyPool(options = MINUTE) {
@@ -40,6 +41,14 @@ describe("a busy pool", () => {
     const pool = busyPool();
     const rows = ["a", "b"].map((key) => rowsFor(pool, () => pool.run(key, command)));
     expect(rows).toEqual(what.includes("its mark") ? [1, 0] : [1, 1]);
+  });
+
+  it("names 32 limits in its mark, and writes each admission under any other", () => {
+    const pool = busyPool();
+    const named = (index) => check({ ...MINUTE, name: `limit-${index}` });
+    for (let index = 1; index <= 32; index++) pool.run(`first-${index}`, named(index));
+    const rows = [31, 32].map((index) => rowsFor(pool, () => pool.run(`k${index}`, named(index))));
+    expect(rows).toEqual([0, 1]);
   });
 
   it("writes an admission after its mark has ended, when the alarm is late", () => {
@@ -91,6 +100,48 @@ describe("a crash", () => {
     const pool = busyPool();
     pool.loseMemory();
     expect(remaining(pool, "a", { limit: 100, window: "2m" })).toBe(100);
+  });
+
+  it("spares a shorter limit that the mark did not name", () => {
+    const pool = busyPool();
+    pool.loseMemory();
+    expect(remaining(pool, "a", { limit: 100, window: "30s" })).toBe(100);
+  });
+
+  it("charges a limit by its name, though a deploy makes its window longer", () => {
+    const pool = busyPool({ ...MINUTE, name: "api" });
+    pool.loseMemory();
+    expect(remaining(pool, "a", { limit: 100, window: "2m", name: "api" })).toBe(90);
+  });
+
+  it("costs a tenth of the old limit when a deploy raises it", () => {
+    const pool = busyPool();
+    pool.loseMemory();
+    expect(remaining(pool, "a", { limit: 1000, window: "1m" })).toBe(990);
+  });
+
+  it("starts no ban", () => {
+    const pool = busyPool();
+    pool.loseMemory();
+    const refusal = pool.run("a", { ...check(MINUTE), cost: 95, blockMs: 3_600_000 });
+    expect([refusal.allowed, refusal.blockedUntil]).toEqual([false, undefined]);
+  });
+
+  it("leaves it to a key's first hit to open its fixed window", () => {
+    const pool = busyPool(FIXED);
+    pool.loseMemory();
+    remaining(pool, "a", FIXED);
+    pool.pass(50_000);
+    expect(pool.run("a", check(FIXED))).toMatchObject({ remaining: 89, resetMs: 60_000 });
+  });
+
+  it("spares a fixed window that opens a window later, while a longer limit still counts", () => {
+    const pool = busyPool({ limit: 100, window: "10m" });
+    pool.run("a", check(FIXED));
+    pool.loseMemory();
+    expect(remaining(pool, "unseen", FIXED)).toBe(90);
+    pool.pass(60_001);
+    expect(remaining(pool, "unseen", FIXED)).toBe(100);
   });
 
   it("costs a tenth of the new limit when a deploy lowers it", () => {
