@@ -15,13 +15,13 @@ function crashableKey(...options) {
   const storage = { kv: { get: (name) => rows.get(name), put }, setAlarm() {} };
   const limits = limitsOf(...options);
   let key = new StoredKey(storage, Date.now());
-  const run = (op, cost) => execute(key.state, { op, limits, cost }, Date.now());
+  const run = (op, cost, more) => execute(key.state, { op, limits, cost, ...more }, Date.now());
   return {
     limit: limits[0],
     put,
     remaining: () => run("peek", 1).remaining,
-    hit(cost = 1) {
-      const decision = run("limit", cost);
+    hit(cost = 1, more = {}) {
+      const decision = run("limit", cost, more);
       if (decision.allowed) key.commit(Date.now(), false);
       return decision;
     },
@@ -93,4 +93,23 @@ it("sets no allowance or timer when one of a key's limits is too small to share"
   const key = crashableKey({ limit: 50, window: "1s" }, { limit: 1000, window: "1h" });
   for (let hit = 0; hit < 20; hit++) key.hit();
   expect([key.put.mock.calls.length, vi.getTimerCount()]).toEqual([20, 0]);
+});
+
+it("starts no ban from an allowance that a crash left unspent", () => {
+  const key = crashableKey({ limit: 1000, window: "1h" });
+  for (let hit = 0; hit < 5; hit++) key.hit();
+  key.crash();
+  const refusal = key.hit(995, { blockMs: 60_000 });
+  expect([refusal.allowed, refusal.blockedUntil]).toEqual([false, undefined]);
+});
+
+it("stores when a hot key's next fixed window opens", () => {
+  const key = crashableKey({ algorithm: "fixed-window", limit: 10_000, window: "1s" });
+  // The eleventh hit opens the second window.
+  for (let hit = 0; hit < 12; hit++) {
+    key.hit();
+    vi.advanceTimersByTime(100);
+  }
+  key.crash();
+  expect(key.hit().resetMs).toBe(800);
 });

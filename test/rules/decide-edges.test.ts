@@ -1,5 +1,6 @@
 import { beforeEach, expect, it, vi } from "vitest";
 import { UnavailableError } from "../../src/core/errors.ts";
+import * as workers from "../../src/runtime/workers.ts";
 import { simulate, TIMEOUT_MS } from "./simulation.ts";
 
 const PER_IP = { name: "per-ip", limit: 1, window: "1h" };
@@ -126,4 +127,34 @@ it("a charge that the isolate counted is not counted twice after a wait", async 
   const world = simulate([{ ...PER_IP, name: "counted-locally" }, PACED], { intercept });
   await world.one({ only: ["paced"] });
   expect((await world.one()).outcome).toBe("admitted");
+});
+
+it("a shadow rule's ban does not block its key", async () => {
+  const world = simulate([{ ...PER_IP, block: "2h", shadow: true }]);
+  const [, second] = await world.all([{}, { afterMs: 100 }]);
+  expect(second.results[0].decision.blockedUntil).toBeDefined();
+  expect(world.log.at(-1).banned).toBe(false);
+});
+
+it("a rule that has just started a ban is said to block the next request", async () => {
+  const world = simulate([PER_IP, { ...ACCOUNT, block: "2h" }]);
+  await world.one({ account: "x" });
+  const first = await world.one({ account: "x", ip: "b" });
+  calls(world);
+  const next = await world.one({ account: "x" });
+  expect(calls(world)).toEqual(["limit per-ip"]);
+  const reasons = [first, next].map(({ results }) => results.at(-1).decision.reason);
+  expect(reasons).toEqual(["limited", "blocked"]);
+});
+
+it("a decision that waits is kept running, so that it can give back its turn", async () => {
+  const world = simulate([PACED]);
+  await world.one();
+  const waitUntil = vi.spyOn(workers, "waitUntil");
+  const client = new AbortController();
+  void world.clock.sleep(500).then(() => client.abort());
+  await world.one({ signal: client.signal });
+  const kept = await Promise.all(waitUntil.mock.calls.map(([promise]) => promise));
+  waitUntil.mockRestore();
+  expect(kept).toContainEqual(expect.objectContaining({ outcome: "abandoned" }));
 });

@@ -120,3 +120,63 @@ it("gives a spent key no new tenth when a flood of other keys pushes it out of m
   for (let other = 0; other < 1600; other++) await decide(other + padding, new KeyState(), 11);
   expect((await decide("spent", spent, 1)).allowed).toBe(false);
 });
+
+it("asks about a used key that was pushed out of memory, since its limit may now be lower", async () => {
+  const keys = new EventualKeys();
+  function decide(name, state, cost, limit = 100) {
+    const command = { op: "limit", limits: limitsOf({ ...HOUR, limit }), cost };
+    const ask = async () => execute(state, command, Date.now());
+    return keys.decide(name, command, { pooled: true, ask }, Date.now());
+  }
+  const used = new KeyState();
+  await decide("used", used, 50);
+  const padding = "x".repeat(500);
+  // These use too little to share the key's place among the near ones.
+  for (let other = 0; other < 1600; other++) await decide(other + padding, new KeyState(), 3, 20);
+  expect((await decide("used", used, 1, 50)).allowed).toBe(false);
+});
+
+describe("a refund that brings its decision", () => {
+  const refund = (run, decision, cost) =>
+    settled(run("refund", { cost, at: decision.at, decision }));
+
+  it("finds its own report, though a later one has an admission of the same instant", async () => {
+    const key = fakeKey(HOUR);
+    const run = key.isolate();
+    const first = await hit(run, { cost: 5 });
+    await settled(run("peek"));
+    await hit(run);
+    run.upcoming.push({ thereMs: 50 });
+    await refund(run, first, 5);
+    await pass(1000);
+    expect(await key.used()).toBe(1);
+  });
+
+  it("goes to the object's own charge, though an admission here has the same instant", async () => {
+    const key = fakeKey(HOUR);
+    const run = key.isolate();
+    const exact = await hit(run, { cost: 20 });
+    await hit(run);
+    run.upcoming.push({ thereMs: 50 });
+    await refund(run, exact, 20);
+    expect(await key.used()).toBe(1);
+  });
+
+  it("takes back no other charge if its report has failed", async () => {
+    const key = fakeKey({ ...HOUR, algorithm: "fixed-window" });
+    await settled(key.isolate()("limit", { cost: 5 }));
+    const run = key.isolate();
+    const decision = await hit(run);
+    run.upcoming.push({ lost: true });
+    await pass(1000);
+    await refund(run, decision, 1);
+    // The report may have been applied or not, and this one was.
+    expect(await key.used()).toBe(6);
+  });
+
+  it("does not send the decision to the object", async () => {
+    const run = fakeKey(HOUR).isolate();
+    await refund(run, await hit(run, { cost: 20 }), 20);
+    expect(run.calls.flat().at(-1)).not.toHaveProperty("decision");
+  });
+});

@@ -1,0 +1,48 @@
+import { describe, expect, it } from "vitest";
+import { limitsOf, testKey } from "../support/key.ts";
+
+const OWN = { algorithm: "fixed-window", limit: 5, window: "1h" };
+const OVERRIDE = { limits: limitsOf({ ...OWN, window: "1m" }) };
+
+const used = (key, ms) =>
+  Object.fromEntries(key.run("inspect", ms).limits.map((limit) => [limit.name, limit.used]));
+
+describe("a refund goes to the limits that its charge was made under", () => {
+  it("when an override has begun since, and has been set again", () => {
+    const key = testKey(OWN);
+    key.hit(0);
+    const { at } = key.hit(1);
+    key.run("override", 2, OVERRIDE);
+    const overridden = key.hit(3, { cost: 2 });
+    key.run("override", 4, OVERRIDE);
+    key.reload();
+    key.run("refund", 5, { at });
+    expect(used(key, 5)).toEqual({ "1h": 1, "1m": 2 });
+    key.run("refund", 5, { at: overridden.at });
+    expect(used(key, 5)).toEqual({ "1h": 1, "1m": 1 });
+  });
+
+  it.each(["has expired", "was cleared"])("when its override %s", (how) => {
+    const key = testKey(OWN);
+    key.hit(0);
+    key.run("override", 1, { ...OVERRIDE, ttlMs: how === "has expired" ? 2 : undefined });
+    const { at } = key.hit(2, { cost: 2 });
+    key.run("clear-override", 3);
+    key.run("charge", 4);
+    key.run("block", 4, { durationMs: 1 });
+    key.reload();
+    key.run("refund", 5, { at });
+    expect(used(key, 5)).toEqual({ "1h": 2, "1m": 1 });
+  });
+});
+
+it("an override that has ended is not shown, and goes when its charges do", () => {
+  const key = testKey(OWN);
+  key.run("override", 0, OVERRIDE);
+  key.hit(1);
+  key.run("clear-override", 2);
+  expect(key.run("inspect", 2).override).toBeUndefined();
+  expect(key.run("clear-override", 2)).toEqual({ deleted: false });
+  key.hit(60_001);
+  expect(key.saved()).not.toContain("override");
+});
