@@ -53,6 +53,18 @@ describe.each(FIXTURES)("%s", (_file, { at, objects }) => {
     expect((await limiter.peek("hot")).remaining).toBe(remaining);
     expect((await limiter.peek("unseen")).remaining).toBe(90);
   });
+
+  const holds = (namespace) => objects.some(({ name }) => name.startsWith(`default/${namespace}/`));
+
+  it.runIf(holds("tailed"))("a journal with a tail, and a mark that names its limits", async () => {
+    const tailed = limiterOf("tailed", 1, HOUR);
+    const answers = await Promise.all(["0", "1", "450", "456"].map((key) => tailed.limit(key)));
+    expect(answers.map(({ reason }) => reason)).toEqual(["ok", "blocked", "blocked", "blocked"]);
+    for (const namespace of ["busy", "crashed"]) {
+      const unnamed = limiterOf(namespace, 1, { limit: 100, window: "30s" });
+      expect((await unnamed.peek("unseen")).remaining).toBe(100);
+    }
+  });
 });
 
 it("fails on a later format, and never takes it for an empty pool", async () => {

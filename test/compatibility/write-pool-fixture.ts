@@ -47,5 +47,13 @@ busy.loseMemory();
 busy.run("hot", limit({ limit: 100, window: "1m" }));
 save("crashed", "any", 1, busy);
 
+// Its first row is so large that small writes go into the tail, six to a row.
+const tailed = fakePool();
+const block = { op: "block", durationMs: 3_600_000 };
+tailed.call(...Array.from({ length: 450 }, (_, key) => [`${key}`, block]));
+for (let key = 450; key < 457; key++) tailed.run(`${key}`, block);
+tailed.run("0", { op: "delete" });
+save("tailed", "any", 1, tailed);
+
 const file = new URL(`../fixtures/pools/${process.argv[2]}.json`, import.meta.url);
 writeFileSync(file, `${JSON.stringify({ at: busy.now, objects }, null, 1)}\n`, { flag: "wx" });
