@@ -42,6 +42,9 @@ function named<Value>(flag: string, name: string, known: Record<string, Value>):
   return Object.hasOwn(known, name) ? (known[name] as Value) : fail(`--${flag}: no such name`);
 }
 
+/** Nearly all that a seed makes is soon garbage. */
+const resourceLimits = { maxYoungGenerationSizeMb: 192 };
+
 /** One thread for each core. It takes no more seeds once `enough` says so. */
 async function runSeeds(
   bundle: string,
@@ -51,7 +54,10 @@ async function runSeeds(
   const verdicts: Verdict[] = [];
   let next = first;
   const threads = Array.from({ length: Math.min(length, availableParallelism()) }, async () => {
-    const thread = new Worker(new URL("thread.ts", import.meta.url), { workerData: bundle });
+    const thread = new Worker(new URL("thread.ts", import.meta.url), {
+      workerData: bundle,
+      resourceLimits,
+    });
     while (next < first + length) {
       thread.postMessage(next++);
       const [verdict] = await once(thread, "message");

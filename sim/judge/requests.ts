@@ -1,11 +1,12 @@
 // What must hold of each request by itself, and of what is left at the end.
+import { REGIONS, type Region, roundTripMs } from "../world/model.ts";
 import type { Case } from "./demands.ts";
 import type { Finding, History } from "./history.ts";
 import { TRUST_MS, timeoutOf } from "./timing.ts";
 
-/** With this `timeout`, no chain of round trips runs out of time. */
-const AMPLE_TIMEOUT_MS = 2000;
-const MOST_STEPS = 4;
+/** A call may wait for one ahead of it. Both may go as far as any, and be a tenth slow. */
+const stepMsFrom = (region: Region): number =>
+  2.2 * Math.max(...REGIONS.map((other) => roundTripMs(region, other))) + 20;
 
 /** The record, statistics and live changes are kept on purpose. */
 const KEPT = ["EdgeweirAdmin", "EdgeweirStats", "EdgeweirKeys"];
@@ -34,7 +35,9 @@ function faultOf(history: History, request: Case): [Finding["kind"], string] | u
   }
 
   const steps = demands.length + demands.filter(({ rule }) => rule.concurrent || rule.wait).length;
-  const ample = timeoutOf(history) >= AMPLE_TIMEOUT_MS && steps + layers.length <= MOST_STEPS;
+  const calls = steps + layers.length + (history.scenario.config.live ? 1 : 0);
+  // A contested refusal is asked about again for half of the timeout.
+  const ample = calls * stepMsFrom(isolate.region) < timeoutOf(history) / (steps > 1 ? 2 : 1);
   const calm = history.mishaps.every(({ kind, from }) => kind === "eviction" || from > endedBy);
   return degraded && ample && calm ? ["needlessly degraded", "no call had failed"] : undefined;
 }

@@ -83,7 +83,7 @@ function drawKey(dice: Dice, body: string): NonNullable<Rule["key"]> {
 /** The fields that act on a rule's limits. `usual` is how likely each is, unless it is favoured. */
 function drawAdmission(dice: Dice, usual: number, favoured: readonly string[] = []): Partial<Rule> {
   const share = (field: string, times = 1): number =>
-    favoured.includes(field) ? 0.7 : usual * times;
+    favoured.some((each) => each.split("+").includes(field)) ? 0.7 : usual * times;
   return dice.some<Rule>({
     cost: [share("cost"), dice.oneOf<Rule["cost"]>(2, 5, costHeader)],
     count: [
@@ -112,8 +112,10 @@ function drawAdmission(dice: Dice, usual: number, favoured: readonly string[] = 
 }
 
 /** Faults lie where features meet, so each scenario favours a few of these in all its rules. */
-export const FEATURES =
-  "cost count clear usage block wait consistency pools concurrent shadow".split(" ");
+export const FEATURES = [
+  ..."cost count clear usage block wait consistency pools concurrent shadow".split(" "),
+  "consistency+count",
+];
 
 /** `body` is the kind of body that this scenario's POSTs have. */
 export function drawRule(

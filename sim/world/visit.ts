@@ -48,7 +48,7 @@ export interface OriginCall {
 
 /** All that can be seen of one request from outside. Times are the world's. */
 export interface Exchange {
-  readonly isolate: Pick<Isolate, "id" | "deploy" | "diedAt">;
+  readonly isolate: Pick<Isolate, "id" | "deploy" | "region" | "diedAt">;
   readonly sentAt: number;
   readonly originCalls: OriginCall[];
   /** What the Worker returned, even if the client had left. */
