@@ -4,11 +4,11 @@ import { PRICES } from "./world/model.ts";
 import type { Exchange } from "./world/visit.ts";
 import type { ObjectReport } from "./world/world.ts";
 
-const MOST_OBJECTS_SHOWN = 6;
+const MOST_OBJECTS_SHOWN = 4;
 
 const sum = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
 const whole = (value: number): string => Math.round(value).toLocaleString("en");
-const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
+const percent = (share: number): string => `${(100 * share).toFixed(2)}%`;
 
 /** Latency is the time until the origin is called, or the request is refused. */
 export function requestFigures(exchanges: readonly Exchange[]): string[] {

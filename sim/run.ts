@@ -11,11 +11,13 @@ import { play } from "./scenario/play.ts";
 import { explain, runSeed, type Verdict } from "./seeds.ts";
 import { runWorkload, WORKLOADS } from "./workloads.ts";
 import { bundleWorker } from "./world/bundle.ts";
+import { withSpeed } from "./world/model.ts";
 
 const USAGE = `npm run simulate -- [options]
   --seeds N        judge N seeds (200), from the first on
   --seed N         the first seed (1). Without --seeds, show this one in full
   --workload NAME  show the figures of: all, ${Object.keys(WORKLOADS).join(", ")}
+  --speed N        with --workload: objects are N times as fast, such as 0.5
   --commit REF     run that commit's code, not the working tree's
   --break NAME     put in a fault, which must be caught: ${Object.keys(SABOTAGE).join(", ")}`;
 
@@ -26,7 +28,14 @@ function fail(message: string): never {
 
 function readFlags(): Record<string, string | undefined> {
   const text = { type: "string" } as const;
-  const options = { seeds: text, seed: text, workload: text, commit: text, break: text };
+  const options = {
+    seeds: text,
+    seed: text,
+    workload: text,
+    speed: text,
+    commit: text,
+    break: text,
+  };
   try {
     return parseArgs({ options }).values;
   } catch (error) {
@@ -112,8 +121,12 @@ const bundle = await bundleWorker(flags.commit, sabotage && [sabotagePlugin(sabo
 
 if (flags.workload !== undefined) {
   const all = flags.workload === "all";
-  const workloads = all ? Object.values(WORKLOADS) : [named("workload", flags.workload, WORKLOADS)];
-  for (const workload of workloads) console.log(`${await runWorkload(workload, bundle)}\n`);
+  const usual = Object.values(WORKLOADS).filter(({ huge }) => !huge);
+  const speed = Number(flags.speed ?? 1);
+  if (!(speed >= 0.01 && speed <= 100)) fail("--speed takes a number from 0.01 to 100");
+  for (const workload of all ? usual : [named("workload", flags.workload, WORKLOADS)]) {
+    console.log(`${await runWorkload(workload, bundle, withSpeed(speed))}\n`);
+  }
 } else {
   const catches = (kind: string): boolean => sabotage?.caughtAs.includes(kind) ?? false;
   const verdicts =

@@ -2,7 +2,7 @@
 import { objectFigures, requestFigures } from "./figures.ts";
 import { gatewayRequest } from "./scenario/requests.ts";
 import { type Client, EPOCH, type Layer, type Rule, sourceOf } from "./scenario/scenario.ts";
-import { regionAt } from "./world/model.ts";
+import { type Model, regionAt } from "./world/model.ts";
 import type { Exchange, OriginScript } from "./world/visit.ts";
 import { World } from "./world/world.ts";
 
@@ -12,11 +12,13 @@ interface Workload {
   readonly perSecond: number;
   readonly rule?: Omit<Rule, "name">;
   readonly layer?: Layer;
+  /** Unless it is given, 8. */
+  readonly seconds?: number;
+  /** It takes minutes and gigabytes, so it runs only when it is named. */
+  readonly huge?: true;
   /** What differs from a request that comes from a new address and is answered at once. */
   readonly request?: (at: number) => Partial<Client> & OriginScript;
 }
-
-const SECONDS = 8;
 
 /** Every isolate starts cold, so the first seconds are shown apart. */
 const WARM_MS = 3000;
@@ -30,6 +32,14 @@ export const WORKLOADS: Record<string, Workload> = {
   exact: { what: "One key, far under its limit", ...FLOOD, rule: FAR },
   leased: { what: "One leased key", ...FLOOD, rule: { ...FAR, consistency: "leased" } },
   wide: { what: "One key, far under its limit", isolates: 2000, perSecond: 20_000, rule: FAR },
+  widest: {
+    what: "One key, 50,000 a second",
+    isolates: 10_000,
+    perSecond: 100_000,
+    rule: { ...FAR, limit: 50_000 },
+    seconds: 5,
+    huge: true,
+  },
   stolen: {
     what: "One stolen key, 100 a minute",
     isolates: 1500,
@@ -59,6 +69,15 @@ export const WORKLOADS: Record<string, Workload> = {
   },
 };
 
+function callsEachSecond(exchanges: readonly Exchange[]): number[] {
+  const counts: number[] = [];
+  for (const { at } of exchanges.flatMap(({ originCalls }) => originCalls)) {
+    const second = Math.floor(at / 1000);
+    counts[second] = (counts[second] ?? 0) + 1;
+  }
+  return Array.from(counts, (count = 0) => count);
+}
+
 function mostAtOnce(exchanges: readonly Exchange[]): number {
   const changes = exchanges
     .flatMap(({ originCalls }) => originCalls)
@@ -73,16 +92,20 @@ function mostAtOnce(exchanges: readonly Exchange[]): number {
 }
 
 /** Requests arrive at random times, each at a random isolate. */
-export async function runWorkload(workload: Workload, bundle: string): Promise<string> {
-  const { what, isolates, perSecond, rule, layer, request } = workload;
+export async function runWorkload(
+  workload: Workload,
+  bundle: string,
+  model: Model,
+): Promise<string> {
+  const { what, isolates, perSecond, rule, layer, request, seconds = 8 } = workload;
   const origins = [{ target: "https://origin.example", layers: layer && [layer] }];
   const config = sourceOf({ rules: rule ? [{ name: "rule", ...rule }] : [], origins });
   const regions = Array.from({ length: isolates }, (_, at) => regionAt((at + 0.5) / isolates));
-  const world = new World({ seed: 1, bundle, config, regions, epoch: EPOCH });
+  const world = new World({ seed: 1, bundle, config, regions, epoch: EPOCH, model });
   const { scheduler, random } = world;
   const exchanges: Exchange[] = [];
   const arrive = (): void => {
-    if (scheduler.now >= SECONDS * 1000) return;
+    if (scheduler.now >= seconds * 1000) return;
     const ip = [223, 255, 255, 255].map((most) => random.between(1, most)).join(".");
     const sent = { ip, ...request?.(scheduler.now) };
     exchanges.push(
@@ -91,15 +114,16 @@ export async function runWorkload(workload: Workload, bundle: string): Promise<s
     scheduler.after((-Math.log(1 - random.next()) * 1000) / perSecond, arrive);
   };
   arrive();
-  await scheduler.run(SECONDS * 1000 + 30_000);
+  await scheduler.run(seconds * 1000 + 30_000);
   const objects = world.reportObjects();
   world.close();
   const cold = exchanges.filter(({ sentAt }) => sentAt < WARM_MS);
   return [
     `${what}: ${isolates} isolates, ${perSecond} requests a second (simulated)`,
     `The first ${WARM_MS / 1000} s: ${requestFigures(cold).join(". ")}`,
-    `The next ${SECONDS - WARM_MS / 1000} s: ${requestFigures(exchanges.slice(cold.length)).join(". ")}`,
+    `The next ${seconds - WARM_MS / 1000} s: ${requestFigures(exchanges.slice(cold.length)).join(". ")}`,
+    `Calls that reached the origin, in each second: ${callsEachSecond(exchanges).join(", ")}`,
     ...(layer ? [`The most calls at the origin at once: ${mostAtOnce(exchanges)}`] : []),
-    ...objectFigures(objects, exchanges.length, SECONDS),
+    ...objectFigures(objects, exchanges.length, seconds),
   ].join("\n");
 }

@@ -35,6 +35,17 @@ export const MODEL: Model = {
 /** A world in which nothing takes time, as on one machine whose clock is stopped. */
 export const INSTANT: Model = { ...MODEL, callMs: 0, msPerByte: 0, writeMs: 0, distance: 0 };
 
+/** The model with objects that are this many times as fast. */
+export function withSpeed(speed: number): Model {
+  const { callMs, msPerByte, writeMs } = MODEL;
+  return {
+    ...MODEL,
+    callMs: callMs / speed,
+    msPerByte: msPerByte / speed,
+    writeMs: writeMs / speed,
+  };
+}
+
 /** Dollars for a million of each. An object is billed for 128 MB while it is awake. */
 export const PRICES = { calls: 0.15, rows: 1, secondsAwake: 12.5 * 0.128 } as const;
 

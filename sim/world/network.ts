@@ -34,10 +34,14 @@ export interface NetworkHost extends ObjectHost {
   troubled(object: SimulatedObject, forMs: number): void;
 }
 
-/** The rule or namespace whose keys the object holds, or else its class. */
+const RELAY = /^\+relay\/\w+\/\d+\/\w+\//;
+
+export const isRelay = (name: string): boolean => RELAY.test(name);
+
+/** The rule or namespace whose keys the object holds or relays, or else its class. */
 export function groupOf({ className, name }: ObjectId): string {
   const holdsKeys = className === CLASSES.EDGEWEIR || className === CLASSES.EDGEWEIR_POOL;
-  return (holdsKeys && name.split("/")[1]) || className;
+  return (holdsKeys && name.replace(RELAY, "").split("/")[1]) || className;
 }
 
 const LOST: Answer = { error: new Error("Network connection lost.") };
@@ -81,6 +85,7 @@ export class Network {
     return {
       getByName: (name: string, options?: { locationHint?: string }) =>
         stub(name, options?.locationHint),
+      idFromName: (name: string) => `${className} ${jurisdiction ?? ""} ${name}`,
       jurisdiction: (name: string) => this.#binding(className, name),
     };
   }

@@ -4,10 +4,19 @@ import { sha256 } from "../runtime/digest.ts";
 import { warn } from "../runtime/log.ts";
 import { perObject } from "../runtime/per-object.ts";
 import { SingleFlight } from "../runtime/single-flight.ts";
+import { lacksMethod } from "../runtime/stubs.ts";
 import { withDeadline } from "../runtime/time.ts";
 import { waitUntil } from "../runtime/workers.ts";
+import { BINDINGS } from "../store/durable/bindings.ts";
+import { type BucketBinding, Routes, type Target } from "../store/durable/routes.ts";
 import { TRUST_MS } from "../store/trust.ts";
-import { type ApiKey, type EdgeweirKeys, KEYS_OBJECT, type KeysBinding } from "./keys-object.ts";
+import {
+  type ApiKey,
+  type EdgeweirKeys,
+  KEYS_OBJECT,
+  type KeysBinding,
+  type Question,
+} from "./keys-object.ts";
 import { idOf, isSealed, mintToken, sameSecret } from "./tokens.ts";
 
 interface Checked {
@@ -33,6 +42,7 @@ const MOST_KEYS = 2000;
  */
 export class ApiKeyCache {
   readonly #binding: KeysBinding;
+  readonly #routes: Routes;
   readonly #checked = new BoundedMap<Checked>(MOST_KEYS);
   readonly #lookups = new SingleFlight<ApiKey | null>(WHAT, TIMEOUT_MS);
   readonly #seals = new SingleFlight<string | null>(WHAT, TIMEOUT_MS);
@@ -40,8 +50,10 @@ export class ApiKeyCache {
   #seal: string | null = null;
   #sealAskedAt = Number.NEGATIVE_INFINITY;
 
-  constructor(binding: KeysBinding) {
+  /** Relays are objects of the buckets' class. */
+  constructor(binding: KeysBinding, relays: BucketBinding) {
     this.#binding = binding;
+    this.#routes = new Routes(relays);
   }
 
   async check(token: string): Promise<ApiKey | null> {
@@ -84,7 +96,11 @@ export class ApiKeyCache {
     const askedAt = Date.now();
     // Until the first key is made there is no seal; that answer, too, holds for a moment.
     if (this.#seal === null && askedAt - this.#sealAskedAt >= TRUST_MS) {
-      const seal = await this.#seals.run("", () => this.#stub().seal(false), waitUntil);
+      const seal = await this.#seals.run(
+        "",
+        () => this.#ask<string>("", { op: "seal" }),
+        waitUntil,
+      );
       this.#seal ??= seal;
       this.#sealAskedAt = askedAt;
     }
@@ -94,11 +110,26 @@ export class ApiKeyCache {
   #lookUp(id: string, token: string): Promise<ApiKey | null> {
     const find = async (): Promise<ApiKey | null> => {
       const askedAt = Date.now();
-      const key = await this.#stub().find(id, await sha256(token));
+      const key = await this.#ask<ApiKey>(id, { op: "find", hash: await sha256(token) });
       this.#checked.set(id, { token, key, askedAt, refreshedAt: askedAt });
       return key;
     };
     return this.#lookups.run(token, find, waitUntil);
+  }
+
+  async #ask<Answer>(id: string, question: Question): Promise<Answer | null> {
+    const namespace = this.#binding as unknown as Target["namespace"];
+    const [binding, name] = [BINDINGS.EdgeweirKeys, KEYS_OBJECT];
+    const target = { namespace, binding, name, locationHint: undefined, sharedByAll: true };
+    try {
+      const batch = { keys: [id], commands: [question] };
+      return (await this.#routes.send<Answer>(target, batch, TIMEOUT_MS)).results[0] ?? null;
+    } catch (error) {
+      if (!lacksMethod(error)) throw error;
+      const older = this.#stub();
+      const answer = question.op === "seal" ? older.seal(false) : older.find(id, question.hash);
+      return (await answer) as Answer | null;
+    }
   }
 
   #stub(): DurableObjectStub<EdgeweirKeys> {
@@ -110,4 +141,7 @@ export class ApiKeyCache {
   }
 }
 
-export const apiKeyCacheOf = perObject((binding: KeysBinding) => new ApiKeyCache(binding));
+/** The isolate's one cache for the keys' binding. */
+export const apiKeyCacheOf = perObject((relays: BucketBinding) =>
+  perObject((binding: KeysBinding) => new ApiKeyCache(binding, relays)),
+);

@@ -1,3 +1,5 @@
+import { Crowd } from "../objects/crowd.ts";
+import type { Caller, Reply, ReplyText } from "../objects/wire.ts";
 import { randomHex } from "../runtime/digest.ts";
 import { SqlSchema } from "../runtime/sql-schema.ts";
 import { DurableObject } from "../runtime/workers.ts";
@@ -11,6 +13,9 @@ export interface ApiKey {
   scopes: Scope[];
   createdAt: number;
 }
+
+/** What every isolate asks: for the seal, or for the key that has an id and this hash. */
+export type Question = { readonly op: "seal" } | { readonly op: "find"; readonly hash: string };
 
 export type KeysBinding = DurableObjectNamespace<EdgeweirKeys>;
 
@@ -31,6 +36,16 @@ const toKey = (row: Row): ApiKey => ({ ...row, scopes: JSON.parse(row.scopes) })
 /** Every tenant's API keys, as hashes. Isolates ask it about a key every few seconds at most. */
 export class EdgeweirKeys extends DurableObject {
   readonly #schema = new SqlSchema(this.ctx.storage, 1, TABLES);
+  readonly #crowd = new Crowd();
+
+  /** Answers each question about the id at its index. Relays can join such calls. */
+  run(ids: readonly string[], questions: readonly Question[], caller?: Caller): ReplyText {
+    const results = questions.map((question, index) =>
+      question.op === "seal" ? this.seal(false) : this.find(ids[index] ?? "", question.hash),
+    );
+    const crowd = this.#crowd.hear(caller, Date.now());
+    return JSON.stringify({ results, crowd } satisfies Reply<unknown>);
+  }
 
   /**
    * The secret that seals tokens, so that an isolate can turn away a made-up one by itself. It opens

@@ -8,7 +8,12 @@ import type { RuleSource, RuleSourceSettings } from "../live/rule-source.ts";
 import type { Rule } from "../rules/rule.ts";
 import { recorderFromEnv } from "../stats/isolate/recorder.ts";
 import { BINDINGS, findBinding } from "../store/durable/bindings.ts";
-import { indexFromEnv, poolsFromEnv, storeFromEnv } from "../store/durable/from-env.ts";
+import {
+  bucketsFromEnv,
+  indexFromEnv,
+  poolsFromEnv,
+  storeFromEnv,
+} from "../store/durable/from-env.ts";
 import type { Pools } from "../store/durable/pools.ts";
 import type { Observer } from "../store/observer.ts";
 import type { Store } from "../store/store.ts";
@@ -54,8 +59,9 @@ const LONGEST_TIMEOUT_MS = 20 * SECOND;
 
 /** Finds a key where the config puts it: in a pool, and out of the index if its rule says so. */
 function storeFor(env: object, settings: ApiSettings, namespaces: NamespaceSettings): Store {
-  const listed = storeFromEnv(env, settings);
-  const unlisted = storeFromEnv(env, { ...settings, index: false });
+  const recorder = recorderFromEnv(env, settings);
+  const listed = storeFromEnv(env, settings, recorder);
+  const unlisted = storeFromEnv(env, { ...settings, index: false }, recorder);
   return {
     run({ tenant, namespace, key }, command) {
       const store = ruleOf(namespaces, tenant, namespace)?.index === false ? unlisted : listed;
@@ -89,7 +95,7 @@ export function servicesFrom(
     storeForPage: patientStore(LONGEST_TIMEOUT_MS),
     pools: poolsFromEnv(env, settings),
     index: indexFromEnv(env, settings),
-    apiKeys: keys && apiKeyCacheOf(keys),
+    apiKeys: keys && apiKeyCacheOf(bucketsFromEnv(env, settings))(keys),
     admin: findBinding<AdminBinding>(env, BINDINGS.EdgeweirAdmin, settings.jurisdiction),
     observer: settings.notifier?.observer(recorder) ?? recorder,
   };

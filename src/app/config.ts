@@ -1,10 +1,6 @@
 import * as v from "valibot";
-import {
-  ORIGINS_NAMESPACE,
-  type OriginOptions,
-  type OriginSettings,
-  originSchema,
-} from "../gateway/origin.ts";
+import { ORIGINS_NAMESPACE } from "../core/address.ts";
+import { type OriginOptions, type OriginSettings, originSchema } from "../gateway/origin.ts";
 import { FieldError, fields, parse, refine, takes } from "../input/parse.ts";
 import { boolean, callback, distinct, list } from "../input/values.ts";
 import type { WorkerListener } from "../pipeline/notifier.ts";

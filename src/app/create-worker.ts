@@ -9,6 +9,7 @@ import { Notifier } from "../pipeline/notifier.ts";
 import { hostMatches } from "../request/match.ts";
 import { isUnder } from "../request/paths.ts";
 import { hostOf, isUrl } from "../request/view.ts";
+import { notePlace } from "../runtime/place.ts";
 import { type Config, parseConfig, parseRule, type Settings } from "./config.ts";
 
 export interface Worker {
@@ -62,5 +63,10 @@ export function createWorker(config: Config = {}): Worker {
   const app = new Hono()
     .all("*", (c) => (isOwn(c, settings) ? own(c) : gateway(c)))
     .onError(errorResponse);
-  return { fetch: (request, env, context) => app.fetch(request, env, context) };
+  return {
+    fetch(request, env, context) {
+      notePlace(request);
+      return app.fetch(request, env, context);
+    },
+  };
 }

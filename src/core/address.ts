@@ -10,6 +10,17 @@ export interface Address {
 /** The tenant of gateway rules and of `ADMIN_TOKEN`, and the namespace when none is given. */
 export const DEFAULT_NAME = "default";
 
+/** The key of a rule that has one bucket for everyone. */
+export const KEY_OF_ALL = "@all";
+
+/** The namespace of origins' breakers and bulkheads. */
+export const ORIGINS_NAMESPACE = "origins";
+
+/** Whether every request may need the bucket, wherever it comes from. */
+export function isSharedByAll({ namespace, key }: Address): boolean {
+  return key === KEY_OF_ALL || namespace === ORIGINS_NAMESPACE;
+}
+
 /** The name of the bucket's object. Part of the stored format: another name is another object. */
 export function nameOf({ tenant, namespace, key }: Address): string {
   return `${tenant}/${namespace}/${key}`;

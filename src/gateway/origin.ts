@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { DEFAULT_NAME } from "../core/address.ts";
+import { DEFAULT_NAME, ORIGINS_NAMESPACE } from "../core/address.ts";
 import { SECOND } from "../core/bounds.ts";
 import { fields } from "../input/parse.ts";
 import { boolean, name } from "../input/values.ts";
@@ -48,8 +48,6 @@ export interface OriginOptions {
   /** What its layers take for a failure; by default exceptions, timeouts and 5xx. */
   classify?: ClassifyOptions<Response> | undefined;
 }
-
-export const ORIGINS_NAMESPACE = "origins";
 
 export const originSchema = fields({
   name: v.optional(name),

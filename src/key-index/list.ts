@@ -1,5 +1,5 @@
 import { SECOND } from "../core/bounds.ts";
-import { messageOf } from "../runtime/log.ts";
+import { lacksMethod } from "../runtime/stubs.ts";
 import { withDeadline } from "../runtime/time.ts";
 import { feedOf } from "./feed.ts";
 import type { EdgeweirIndex, KeyRange, NamespaceCount } from "./index-object.ts";
@@ -13,7 +13,7 @@ async function drainInbox(binding: IndexBinding, tenant: string): Promise<void> 
   try {
     await withDeadline("the index", TIMEOUT_MS, () => binding.getByName(inboxOf(tenant)).drain());
   } catch (error) {
-    if (!messageOf(error).includes("does not implement")) throw error;
+    if (!lacksMethod(error)) throw error;
   }
 }
 

@@ -43,11 +43,13 @@ const optionsSchema = v.pipe(
  */
 export function createLimiter(options: LimiterOptions): Limiter {
   const settings = parse(optionsSchema, options, "createLimiter");
-  const { env, store = storeFromEnv(env, settings) } = settings;
+  const { env } = settings;
+  const recorder = recorderFromEnv(env, settings);
+  const { store = storeFromEnv(env, settings, recorder) } = settings;
   if (settings.pools !== undefined && !settings.store && !poolsFromEnv(env, settings)) {
     throw new MissingBindingError("EdgeweirPool");
   }
-  return limiterOn(store, settings, recorderFromEnv(env, settings));
+  return limiterOn(store, settings, recorder);
 }
 
 const storeOptionsSchema = fields(v.omit(v.object(storeFields), ["onFailure", "stats"]).entries);

@@ -9,8 +9,18 @@ import { warn } from "../runtime/log.ts";
 import { withDeadline } from "../runtime/time.ts";
 import { DurableObject } from "../runtime/workers.ts";
 import { BulkheadWaiters, untilNextExpiry } from "./bulkhead-waiters.ts";
+import { Crowd } from "./crowd.ts";
+import { Relay } from "./relay.ts";
 import { StoredKey } from "./stored-key.ts";
-import { type Reply, type ReplyText, readReply, resultOrThrow, toFault } from "./wire.ts";
+import {
+  type Caller,
+  type RelayCall,
+  type Reply,
+  type ReplyText,
+  readReply,
+  resultOrThrow,
+  toFault,
+} from "./wire.ts";
 
 const INDEX_TIMEOUT_MS = 5 * SECOND;
 
@@ -19,19 +29,27 @@ const INDEX_TIMEOUT_MS = 5 * SECOND;
  *
  * A call loads, decides and writes with no `await` between, so nothing can interleave with it, and
  * the runtime holds the reply back until the write is durable.
+ *
+ * Other objects of the class are relays, so that a Worker needs no further class.
  */
 export class EdgeweirBucket extends DurableObject<{ EDGEWEIR_INDEX?: IndexBinding }> {
   readonly #waiters = new BulkheadWaiters();
+  readonly #crowd = new Crowd();
   #loaded: StoredKey | undefined;
+  #relay: Relay | undefined;
 
   /** Runs commands in order, at one instant, with at most one write. `listed`: index the key. */
-  run(commands: readonly Command[], listed: boolean): ReplyText {
+  run(commands: readonly Command[], listed: boolean, caller?: Caller): ReplyText {
     const now = Date.now();
     const key = this.#load(now);
     try {
-      const reply = this.#run(key, commands, listed, now);
+      const { results, index } = this.#run(key, commands, listed, now);
       this.#waiters.wake(key.state, commands, now);
-      return JSON.stringify(reply);
+      return JSON.stringify({
+        results,
+        index,
+        crowd: this.#crowd.hear(caller, now),
+      } satisfies Reply);
     } catch (error) {
       // Memory may now be ahead of storage, so start again from storage.
       key.abandon();
@@ -50,6 +68,12 @@ export class EdgeweirBucket extends DurableObject<{ EDGEWEIR_INDEX?: IndexBindin
       untilNextExpiry: () => untilNextExpiry(this.#load(Date.now()).state, Date.now()),
     };
     return this.#waiters.wait(key, command);
+  }
+
+  /** For a relay, whose name says which object it serves. Gives a `RelayReply` as JSON. */
+  async relay(call: RelayCall): Promise<string> {
+    this.#relay ??= new Relay(call.to, this.env, this.ctx.id.jurisdiction);
+    return JSON.stringify(await this.#relay.pass(call));
   }
 
   /** Only cleans up and mends the index: no answer depends on it. */

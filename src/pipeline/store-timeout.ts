@@ -35,5 +35,6 @@ export function withTimeout(store: Store, timeoutMs: number, waitUntil: WaitUnti
     return withDeadline("the store", timeoutMs, () => user.run<Op>(address, command));
   }
 
-  return { run: run as Store["run"] };
+  const lastKnown = store.lastKnown?.bind(store);
+  return { run: run as Store["run"], ...(lastKnown && { lastKnown }) };
 }

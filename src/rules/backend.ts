@@ -33,11 +33,14 @@ export function backendsFor(
   custom?: Store,
 ): (env: unknown) => GatewayBackend {
   const backendOf = perObject((env: object): GatewayBackend => {
+    const recorder = recorderFromEnv(env, settings);
     const open = (index: boolean): Store =>
-      withFallback(custom ?? storeFromEnv(env, { ...settings, index }), settings.onFailure);
+      withFallback(
+        custom ?? storeFromEnv(env, { ...settings, index }, recorder),
+        settings.onFailure,
+      );
     const store = open(settings.index);
     const unlisted = open(false);
-    const recorder = recorderFromEnv(env, settings);
     return {
       store,
       storeOf: (rule) => (rule.index ? store : unlisted),

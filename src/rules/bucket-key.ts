@@ -1,3 +1,4 @@
+import { KEY_OF_ALL } from "../core/address.ts";
 import { fitsKey } from "../input/values.ts";
 import type { PartValue } from "../request/fields/value.ts";
 import { type KeyPart, readPart } from "../request/key-parts.ts";
@@ -84,7 +85,7 @@ async function fromParts(
     if (piece === undefined) return undefined;
     pieces.push(piece);
   }
-  return pieces.join("|") || "@all";
+  return pieces.join("|") || KEY_OF_ALL;
 }
 
 /** The key of the rule's bucket for this request; `undefined` if the rule is to be skipped. */

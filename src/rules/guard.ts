@@ -4,6 +4,7 @@ import { inNetworks } from "../request/networks.ts";
 import { isUrl, type RequestView } from "../request/view.ts";
 import { systemClock } from "../runtime/clock.ts";
 import { Deadline } from "../runtime/deadline.ts";
+import { notePlace } from "../runtime/place.ts";
 import { HttpError } from "../runtime/problem.ts";
 import type { Backend } from "./backend.ts";
 import { asConsumedBody, hasFunctions, planWatchingBody } from "./consumed-body.ts";
@@ -100,6 +101,7 @@ export class Guard {
   ): Promise<Response> {
     const settings = this.#settings;
     const { request, client } = view;
+    notePlace(request);
     const deadline = new Deadline(settings.timeout, systemClock);
     deadline.spend(this.#spentMs);
     const scope = { backend, clock: systemClock, deadline, client: client.key, request };

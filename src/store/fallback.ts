@@ -6,6 +6,7 @@ import { decisionOf } from "../core/limits/decision.ts";
 import { freshStatus } from "../core/limits/gauge.ts";
 import { warn } from "../runtime/log.ts";
 import { createMemoryStore } from "./memory.ts";
+import { underShare } from "./share.ts";
 import type { Store } from "./store.ts";
 
 /** What decides when a key's object can't be reached: this isolate's own count, yes, or no. */
@@ -57,14 +58,25 @@ function refusalOf(command: Command): Result | undefined {
   }
 }
 
-/** A store that needs no object, and marks every answer `degraded`. */
-export function fallbackStore(onFailure: OnFailure): Store {
+/** Counts in this isolate. A key that was refused stays so, and a crowded one has only its share. */
+async function runLocally(address: Address, command: Command, failed?: Store): Promise<Result> {
+  const { refusal, isolates = 1 } = failed?.lastKnown?.(address, command) ?? {};
+  if (refusal) return refusal;
+  const own = isolates > 1 ? underShare(command, isolates) : command;
+  return own ? localStore().run<Op>(address, own) : (refusalOf(command) as Result);
+}
+
+/** A store that needs no object, and marks every answer `degraded`. It stands in for `failed`. */
+export function fallbackStore(onFailure: OnFailure, failed?: Store): Store {
+  function decide(address: Address, command: Command): Result | Promise<Result> {
+    if (onFailure === "local") return runLocally(address, command, failed);
+    const refusal = onFailure === "deny" ? refusalOf(command) : undefined;
+    // A new store has never seen the key, and so allows all that could ever fit.
+    return refusal ?? createMemoryStore().run<Op>(address, command);
+  }
   return {
     async run<O extends Op>(address: Address, command: { readonly op: O } & Command<O>) {
-      const refusal = onFailure === "deny" ? refusalOf(command as Command) : undefined;
-      // A new store has never seen the key, and so allows all that could ever fit.
-      const store = onFailure === "local" ? localStore() : createMemoryStore();
-      const result = refusal ?? (await store.run<O>(address, command));
+      const result = await decide(address, command as Command);
       return { ...result, degraded: true } as Result<O>;
     },
   };
@@ -72,7 +84,7 @@ export function fallbackStore(onFailure: OnFailure): Store {
 
 /** The store, with `onFailure` deciding whenever it is unavailable. */
 export function withFallback(store: Store, onFailure: OnFailure): Store {
-  const fallback = fallbackStore(onFailure);
+  const fallback = fallbackStore(onFailure, store);
   return {
     fallback,
     knownRefusal: (address, check) => store.knownRefusal?.(address, check),

@@ -6,6 +6,14 @@ import { slotId } from "../core/slots.ts";
 import { takes } from "../input/parse.ts";
 import { sleep } from "../runtime/time.ts";
 
+/** What an isolate still knows of a key that it can't reach. */
+export interface LastKnown {
+  /** The answer, if the key was spent, blocked or open and its time has not come. */
+  readonly refusal: Result | undefined;
+  /** How many isolates are known or likely to want the key. It is 1 unless they are a crowd. */
+  readonly isolates: number;
+}
+
 /**
  * Where keys live. A store runs each command on its key's state atomically, through `execute`, and
  * keeps the state if it changed.
@@ -24,6 +32,8 @@ export interface Store {
   ): Promise<Result<O>>;
   /** A refusal that the store can give at once, with no I/O, if it knows of one. */
   knownRefusal?(address: Address, check: LimitArguments): Decision | undefined;
+  /** For `onFailure: "local"`, when the command has failed. */
+  lastKnown?(address: Address, command: Command): LastKnown;
   /** The store that gave this one's `degraded` results, if it has one; see `withFallback`. */
   readonly fallback?: Store;
 }

@@ -34,7 +34,7 @@ describe("npm run simulate", () => {
 
   test("a workload gives latency, load and the bill", async () => {
     const { output } = await simulate("--workload", "quiet");
-    expect(output).toMatch(/p50 \d+ ms.*Degraded: 0\.0%.*calls\/s.*ms awake.*\$\d/s);
+    expect(output).toMatch(/p50 \d+ ms.*Degraded: 0\.00%.*calls\/s.*ms awake.*\$\d/s);
   });
 
   test.each([

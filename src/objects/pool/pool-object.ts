@@ -1,7 +1,8 @@
 import { MINUTE, NEVER, SECOND } from "../../core/bounds.ts";
 import type { Command } from "../../core/key/commands.ts";
 import { DurableObject } from "../../runtime/workers.ts";
-import type { Reply, ReplyText } from "../wire.ts";
+import { Crowd } from "../crowd.ts";
+import type { Caller, Reply, ReplyText } from "../wire.ts";
 import { MemoryBudget } from "./memory-budget.ts";
 import { Pool } from "./pool.ts";
 import { type KeyPage, PoolStorage } from "./pool-storage.ts";
@@ -24,6 +25,7 @@ const budget = new MemoryBudget();
 export class EdgeweirPool extends DurableObject {
   #loaded: { readonly pool: Pool; readonly storage: PoolStorage } | undefined;
   #alarmAt = NEVER;
+  readonly #crowd = new Crowd();
 
   constructor(ctx: DurableObjectState, env: Cloudflare.Env) {
     super(ctx, env);
@@ -34,11 +36,11 @@ export class EdgeweirPool extends DurableObject {
   }
 
   /** Runs each command on the key at its index, in order, at one instant. */
-  run(keys: readonly string[], commands: readonly Command[]): ReplyText {
+  run(keys: readonly string[], commands: readonly Command[], caller?: Caller): ReplyText {
     return this.#withPool((pool, now) => {
       const { results, changed } = pool.run(keys, commands, now);
       if (changed) this.#tidySoon(pool, now);
-      return JSON.stringify({ results } satisfies Reply);
+      return JSON.stringify({ results, crowd: this.#crowd.hear(caller, now) } satisfies Reply);
     });
   }
 

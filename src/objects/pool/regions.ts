@@ -49,6 +49,9 @@ const IPV6: readonly (readonly [start: number, region?: Region])[] = [
 const ADDRESS =
   /^(?:@preflight\|)?(?:@ip:)?(?:(\d{1,3})(?:\.\d{1,3}){3}|([\da-f]{4}):([\da-f]{0,4}):)/;
 
+/** Whether the key is an address, or starts with one. */
+export const isAddress = (key: string): boolean => ADDRESS.test(key);
+
 /** The region of a key that is an address, or starts with one. */
 export function regionOf(key: string): Region | undefined {
   const [, octet, first, second] = ADDRESS.exec(key) ?? [];

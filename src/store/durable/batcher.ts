@@ -4,8 +4,18 @@ import { type Fault, resultOrThrow } from "../../objects/wire.ts";
 import { failed, pause, sleep, timedOut } from "../../runtime/time.ts";
 import { waitUntil } from "../../runtime/workers.ts";
 
+export interface CallTiming {
+  /** After this long, nobody waits for the answer. */
+  readonly waitMs: number;
+  /** For how long the call before it has gone unanswered. */
+  readonly lateMs: number;
+}
+
 /** Calls the object, with a stub made in the request that is running. */
-export type SendBatch = (batch: readonly PendingCommand[]) => Promise<(Result | Fault)[]>;
+export type SendBatch = (
+  batch: readonly PendingCommand[],
+  timing: CallTiming,
+) => Promise<(Result | Fault)[]>;
 
 export interface PendingCommand {
   readonly key: string;
@@ -88,12 +98,13 @@ export class Batcher {
   async #drive(queue: CallQueue, call: SendBatch): Promise<void> {
     for (let calls = 0; calls < CALLS_PER_TURN && queue.waiters.length > 0; calls++) {
       const flight = { sentAt: Date.now() };
+      const lateMs = calls === 0 && queue.flight ? flight.sentAt - queue.flight.sentAt : 0;
       queue.flight = flight;
       // A timer lets in the requests that the runtime has already received. A lone request sets
       // none, and only lets in the other commands that it is sending at this moment.
       await (flight.sentAt < queue.crowdedUntil ? sleep(0) : undefined);
       const taken = queue.waiters.splice(0, MOST_IN_CALL);
-      await sendBatch(taken, call, flight.sentAt);
+      await sendBatch(taken, call, flight.sentAt, lateMs);
       if (queue.flight !== flight) return;
       queue.crowdedUntil =
         taken.length + queue.waiters.length > 1 ? Date.now() + CROWDED_FOR_MS : 0;
@@ -106,14 +117,23 @@ export class Batcher {
 }
 
 /** One call for all but those whose callers have given up. It never rejects. */
-async function sendBatch(taken: readonly Waiter[], call: SendBatch, now: number): Promise<void> {
+async function sendBatch(
+  taken: readonly Waiter[],
+  call: SendBatch,
+  now: number,
+  lateMs: number,
+): Promise<void> {
   for (const waiter of taken) waiter.sent = true;
   const batch = taken.filter((waiter) => waiter.deadline > now);
   if (batch.length === 0) return;
   try {
     const commands = batch.map(({ pending }) => pending);
+    const waitMs = batch.reduce((last, { deadline }) => Math.max(last, deadline), now) - now;
     // Only the call of a store that has an index passes the reply's update on to it.
-    const results = await (commands.find(({ listed }) => listed)?.call ?? call)(commands);
+    const results = await (commands.find(({ listed }) => listed)?.call ?? call)(commands, {
+      waitMs,
+      lateMs,
+    });
     for (const [index, waiter] of batch.entries())
       waiter.answer = { result: results[index] ?? null };
   } catch (error) {

@@ -6,12 +6,13 @@ import { markAfter, mayMark } from "../../key-index/marks.ts";
 import { withDeadline } from "../../runtime/time.ts";
 import { waitUntil } from "../../runtime/workers.ts";
 import { markBreakerChanged } from "../breaker-changes.ts";
-import type { Store } from "../store.ts";
+import type { LastKnown, Store } from "../store.ts";
 import { acquirePermit } from "./acquire-permit.ts";
 import { MissingBindingError } from "./bindings.ts";
 import { type FastPaths, fastPathsOf } from "./isolate.ts";
 import type { LeaseSource } from "./leases.ts";
-import { type BucketBinding, Transport, type TransportSettings } from "./transport.ts";
+import type { BucketBinding } from "./routes.ts";
+import { Transport, type TransportSettings } from "./transport.ts";
 
 export interface DurableStoreSettings extends TransportSettings {
   readonly timeoutMs?: number | undefined;
@@ -68,6 +69,16 @@ export class DurableStore implements Store {
     return this.#fast.refusals.find(nameOf(address), check, Date.now());
   }
 
+  lastKnown(address: Address, command: Command): LastKnown {
+    const [name, now] = [nameOf(address), Date.now()];
+    const { op } = command;
+    const refusal =
+      op === "limit" || op === "peek"
+        ? this.#fast.refusals.lasting(name, command, now)
+        : this.#fast.breakers.refusal(name, op, now);
+    return { refusal, isolates: this.#transport.isolatesFor(address, op, now) };
+  }
+
   #run(target: Target, command: Command): Promise<Result> {
     if (command.op === "limit") return this.#limit(target, command);
     const done =
@@ -90,7 +101,9 @@ export class DurableStore implements Store {
     try {
       if (op === "refund") return await this.#refund(target, command);
       if (op === "charge") return await this.#charge(target, command);
-      return await this.#send(target, command);
+      const result = await this.#send(target, command);
+      this.#fast.breakers.hear(name, op, result, Date.now());
+      return result;
     } finally {
       const byAdmin = ADMIN_CHANGES.has(op);
       // A clear also wipes what a lease has paid, so the rest of the lease must not be spent.

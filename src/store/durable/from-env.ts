@@ -1,10 +1,11 @@
 import type { StoreSettings } from "../../input/store-options.ts";
 import type { IndexBinding } from "../../key-index/shards.ts";
+import type { Observer } from "../observer.ts";
 import type { Store } from "../store.ts";
 import { BINDINGS, findBinding, MissingBindingError } from "./bindings.ts";
 import { DurableStore } from "./durable-store.ts";
 import { type PoolBinding, Pools } from "./pools.ts";
-import type { BucketBinding } from "./transport.ts";
+import type { BucketBinding } from "./routes.ts";
 
 export function indexFromEnv(
   env: unknown,
@@ -22,14 +23,25 @@ export function poolsFromEnv(env: unknown, settings: Partial<StoreSettings>): Po
   return binding && new Pools(binding, { locationHint, confined: jurisdiction !== undefined });
 }
 
-/** The store on a Worker's bindings. It is cheap enough to make for each request. */
-export function storeFromEnv(env: unknown, settings: Partial<StoreSettings> = {}): Store {
-  const { binding: name = BINDINGS.EdgeweirBucket, timeout: timeoutMs } = settings;
-  const locationHint = settings.locationHint as DurableObjectLocationHint | undefined;
+export function bucketsFromEnv(env: unknown, settings: Partial<StoreSettings>): BucketBinding {
+  const { binding: name = BINDINGS.EdgeweirBucket } = settings;
   const binding = findBinding<BucketBinding>(env, name, settings.jurisdiction);
   if (binding === undefined) throw new MissingBindingError("EdgeweirBucket", name);
-  return new DurableStore(binding, {
+  return binding;
+}
+
+/** The store on a Worker's bindings. It is cheap enough to make for each request. */
+export function storeFromEnv(
+  env: unknown,
+  settings: Partial<StoreSettings> = {},
+  observer?: Observer,
+): Store {
+  const { binding, timeout: timeoutMs } = settings;
+  const locationHint = settings.locationHint as DurableObjectLocationHint | undefined;
+  return new DurableStore(bucketsFromEnv(env, settings), {
     timeoutMs,
+    binding,
+    observer,
     locationHint,
     index: indexFromEnv(env, settings),
     pools: poolsFromEnv(env, settings),

@@ -55,6 +55,18 @@ export class KnownRefusals {
     return aged(refusal.decision, Math.max(0, now - refusal.heardAt));
   }
 
+  /** The last refusal, however old, while its retry time has not come. A block holds for any check. */
+  lasting(name: string, check: LimitArguments, now: number): Decision | undefined {
+    const refusal = this.#entries.get(name)?.refusals.find((each) => {
+      const { reason, retryAfterMs } = each.decision;
+      const blocked = reason === "blocked" && each.check.shadow === check.shadow;
+      const waitMs = blocked ? 0 : (check.waitMs ?? 0);
+      const holds = now + waitMs < each.heardAt + (retryAfterMs ?? 0);
+      return holds && (blocked || (!check.replaces && sameCheck(each.check, check)));
+    });
+    return refusal && aged(refusal.decision, Math.max(0, now - refusal.heardAt));
+  }
+
   /** Takes in the object's answer to a check that was sent at `asked`. */
   hear(
     name: string,
@@ -63,17 +75,25 @@ export class KnownRefusals {
     asked: { readonly at: number; readonly moment: number },
   ): void {
     const entry = this.#entries.get(name);
+    const outdated = entry !== undefined && entry.changedAt > asked.moment;
     // Such a refusal has started a ban, or the next one may, once the key's holds have ended.
     const bans = check.blockMs !== undefined && decision.reason === "limited";
     if (decision.allowed || bans || decision.contested) {
       // The key has changed or is about to, so the figures in its known refusals no longer hold.
       if (entry?.refusals.length) this.forget(name);
+      // A ban is kept for `lasting` alone.
+      const banned = decision.blockedUntil !== undefined && !outdated;
+      if (banned) this.#keep(name, check, { ...decision, reason: "blocked" }, 0);
       return;
     }
-    if (entry !== undefined && entry.changedAt > asked.moment) return;
+    if (outdated) return;
     // The wait is counted from when the call was sent, so a refusal never outlasts its retry time.
     const holdsMs = (decision.retryAfterMs ?? Number.POSITIVE_INFINITY) - (check.waitMs ?? 0);
-    const until = asked.at + Math.min(TRUST_MS, holdsMs);
+    this.#keep(name, check, decision, asked.at + Math.min(TRUST_MS, holdsMs));
+  }
+
+  #keep(name: string, check: LimitArguments, decision: Decision, until: number): void {
+    const entry = this.#entries.get(name);
     const refusal = { check, decision: aged(decision, 0), heardAt: Date.now(), until };
     const others = entry?.refusals.filter((each) => !sameCheck(each.check, check)) ?? [];
     const refusals = [refusal, ...others.slice(0, MOST_PER_KEY - 1)];

@@ -3,8 +3,10 @@ import { firstPage, type Page } from "../../key-index/merge.ts";
 import { type PooledNamespace, type PoolPlace, poolsOf } from "../../objects/pool/placement.ts";
 import type { EdgeweirPool } from "../../objects/pool/pool-object.ts";
 import type { KeyPage } from "../../objects/pool/pool-storage.ts";
+import { type Stub, stubOf } from "../../runtime/stubs.ts";
 import { withDeadline } from "../../runtime/time.ts";
-import { type Stub, stubOf } from "./stubs.ts";
+import { BINDINGS } from "./bindings.ts";
+import type { Target } from "./routes.ts";
 
 export type PoolBinding = DurableObjectNamespace<EdgeweirPool>;
 
@@ -27,9 +29,10 @@ export class Pools {
     this.#settings = settings;
   }
 
-  stub({ name, region }: PoolPlace, timeoutMs: number): Stub<EdgeweirPool> {
-    const { locationHint, confined } = this.#settings;
-    return stubOf(this.#binding, name, (!confined && region) || locationHint, timeoutMs);
+  target(place: PoolPlace, sharedByAll: boolean): Target {
+    const namespace = this.#binding as unknown as Target["namespace"];
+    const [binding, locationHint] = [BINDINGS.EdgeweirPool, this.#hintFor(place)];
+    return { namespace, binding, name: place.name, locationHint, sharedByAll };
   }
 
   /** A page of a namespace's keys in order, and whether more follow. */
@@ -44,12 +47,19 @@ export class Pools {
     return counts.reduce((sum, count) => sum + count, 0);
   }
 
+  #hintFor({ region }: PoolPlace): DurableObjectLocationHint | undefined {
+    const { locationHint, confined } = this.#settings;
+    return (!confined && region) || locationHint;
+  }
+
   #askAll<T>(
     namespace: PooledNamespace,
     ask: (pool: Stub<EdgeweirPool>) => Promise<T>,
   ): Promise<T[]> {
     const answers = poolsOf(namespace).map((place) =>
-      withDeadline("a pool", LIST_TIMEOUT_MS, () => ask(this.stub(place, LIST_TIMEOUT_MS))),
+      withDeadline("a pool", LIST_TIMEOUT_MS, () =>
+        ask(stubOf(this.#binding, place.name, this.#hintFor(place), LIST_TIMEOUT_MS)),
+      ),
     );
     return Promise.all(answers);
   }

@@ -1,16 +1,18 @@
-import { type Address, nameOf } from "../../core/address.ts";
+import { type Address, addressOf, isSharedByAll, nameOf } from "../../core/address.ts";
 import type { BucketView, BulkheadGrant, Command, Op, Result } from "../../core/key/commands.ts";
 import { feedOf } from "../../key-index/feed.ts";
 import type { IndexBinding } from "../../key-index/shards.ts";
-import type { EdgeweirBucket } from "../../objects/bucket.ts";
 import { type PoolPlace, poolOf } from "../../objects/pool/placement.ts";
-import { readReply } from "../../objects/wire.ts";
+import { isAddress } from "../../objects/pool/regions.ts";
+import type { Fault } from "../../objects/wire.ts";
+import { stubOf } from "../../runtime/stubs.ts";
+import { sleep } from "../../runtime/time.ts";
+import type { Observer } from "../observer.ts";
 import type { SendBatch } from "./batcher.ts";
+import { BINDINGS } from "./bindings.ts";
 import { type FastPaths, fastPathsOf } from "./isolate.ts";
 import type { Pools } from "./pools.ts";
-import { type Stub, stubOf } from "./stubs.ts";
-
-export type BucketBinding = DurableObjectNamespace<EdgeweirBucket>;
+import type { BucketBinding, Target } from "./routes.ts";
 
 export interface TransportSettings {
   /** Without it, keys that have their own objects are not listed. */
@@ -18,7 +20,15 @@ export interface TransportSettings {
   /** Without it, no address may have `pools`. */
   readonly pools?: Pools | undefined;
   readonly locationHint?: DurableObjectLocationHint | undefined;
+  /** The name of the buckets' binding, if it has been renamed. */
+  readonly binding?: string | undefined;
+  readonly observer?: Observer | undefined;
 }
+
+/** An object that has not answered after this long may be crowded, so the next call takes a relay. */
+const LATE_MS = 250;
+
+const CLAIM_EVERY_MS = 50;
 
 /** Breakers, bulkheads and counters keep an object each, even in a pooled namespace. */
 function needsOwnObject(op: Op): boolean {
@@ -62,12 +72,33 @@ export class Transport {
   }
 
   /** Waits in a bulkhead's queue. It takes a call of its own, so that no batch waits with it. */
-  claim(
+  async claim(
     address: Address,
     command: Command<"bulkhead-claim">,
     timeoutMs: number,
   ): Promise<BulkheadGrant> {
-    return this.#bucket(nameOf(address), timeoutMs).claim(command);
+    const name = nameOf(address);
+    const giveUpAt = Date.now() + command.policy.maxWaitMs + timeoutMs;
+    // A crowded object has no room for a call from each waiter, so they ask in batches.
+    while (this.#fast.bucketRoutes.isolatesAt(name, Date.now()) > 1 && Date.now() < giveUpAt) {
+      const grant = await this.send<"bulkhead-claim">(address, command, timeoutMs);
+      if (!grant.waiting) return grant;
+      await sleep(CLAIM_EVERY_MS);
+    }
+    return stubOf(this.#binding, name, this.#settings.locationHint, timeoutMs).claim(command);
+  }
+
+  /**
+   * How many isolates are known or likely to want the key. A pool's crowd says nothing of one of its
+   * keys, and an address is one client's however many isolates it reaches.
+   */
+  isolatesFor(address: Address, op: Op, now: number): number {
+    const { bucketRoutes, poolRoutes } = this.#fast;
+    if (address.pools && !needsOwnObject(op)) {
+      const { name } = poolOf(address, address.pools);
+      return isSharedByAll(address) ? poolRoutes.isolatesAt(name, now) : 1;
+    }
+    return isAddress(address.key) ? 1 : bucketRoutes.isolatesAt(nameOf(address), now);
   }
 
   #route(address: Address, command: Command, timeoutMs: number): Promise<Result> {
@@ -77,7 +108,7 @@ export class Transport {
       return this.#toBucket(address, command, timeoutMs);
     }
     const place = poolOf(address, address.pools);
-    const pooled = this.#toPool(pools, place, address.key, command, timeoutMs);
+    const pooled = this.#toPool(pools, place, address, command, timeoutMs);
     if (op !== "inspect" && op !== "delete") return pooled;
     const both = Promise.all([pooled, this.#toBucket(address, command, timeoutMs)]);
     return op === "inspect"
@@ -88,36 +119,47 @@ export class Transport {
   }
 
   #toBucket(address: Address, command: Command, timeoutMs: number): Promise<Result> {
-    const { index } = this.#settings;
+    const { index, locationHint, binding = BINDINGS.EdgeweirBucket, observer } = this.#settings;
+    const { bucketRoutes, bucketCalls } = this.#fast;
     const name = nameOf(address);
-    const call: SendBatch = async (batch) => {
+    const call: SendBatch = async (batch, { waitMs, lateMs }) => {
       const commands = batch.map((pending) => pending.command);
       const listed = batch.some((pending) => pending.listed);
-      const reply = readReply(await this.#bucket(name, timeoutMs).run(commands, listed));
+      // One client's object is late because it is new, and a new relay would be later still.
+      if (lateMs >= LATE_MS && !isAddress(address.key)) bucketRoutes.detour(name);
+      const namespace = this.#binding as unknown as Target["namespace"];
+      const sharedByAll = isSharedByAll(address);
+      const target = { namespace, binding, name, locationHint, sharedByAll };
+      const reply = await bucketRoutes.send<Result | Fault>(target, { commands, listed }, waitMs);
       if (reply.index && index) feedOf(index).add(address, reply.index, Date.now());
+      if (reply.crowd) observer?.sawCondition?.(address, "relayed");
       return reply.results;
     };
     const pending = { key: address.key, command, listed: index !== undefined, timeoutMs, call };
-    return this.#fast.bucketCalls.send(name, pending, Date.now());
+    return bucketCalls.send(name, pending, Date.now());
   }
 
   #toPool(
     pools: Pools,
     place: PoolPlace,
-    key: string,
+    address: Address,
     command: Command,
     timeoutMs: number,
   ): Promise<Result> {
-    const call: SendBatch = async (batch) => {
+    const { poolRoutes, poolCalls } = this.#fast;
+    const call: SendBatch = async (batch, { waitMs, lateMs }) => {
       const keys = batch.map((pending) => pending.key);
       const commands = batch.map((pending) => pending.command);
-      return readReply(await pools.stub(place, timeoutMs).run(keys, commands)).results;
+      if (lateMs >= LATE_MS) poolRoutes.detour(place.name);
+      const target = pools.target(place, isSharedByAll(address));
+      const reply = await poolRoutes.send<Result | Fault>(target, { keys, commands }, waitMs);
+      if (reply.crowd) {
+        const key = `(pool ${addressOf(place.name).key})`;
+        this.#settings.observer?.sawCondition?.({ ...address, key }, "relayed");
+      }
+      return reply.results;
     };
-    const pending = { key, command, listed: false, timeoutMs, call };
-    return this.#fast.poolCalls.send(place.name, pending, Date.now());
-  }
-
-  #bucket(name: string, timeoutMs: number): Stub<EdgeweirBucket> {
-    return stubOf(this.#binding, name, this.#settings.locationHint, timeoutMs);
+    const pending = { key: address.key, command, listed: false, timeoutMs, call };
+    return poolCalls.send(place.name, pending, Date.now());
   }
 }

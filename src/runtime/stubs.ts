@@ -24,3 +24,13 @@ export function stubOf<T extends Rpc.DurableObjectBranded>(
   const stub = binding.getByName(name, locationHint ? { locationHint, retry } : { retry });
   return stub as unknown as Stub<T>;
 }
+
+/** The runtime turned the call away, since the object's queue is too long. */
+export function isOverloaded(error: unknown): boolean {
+  return (error as { overloaded?: unknown } | undefined)?.overloaded === true;
+}
+
+/** The object runs older code, which lacks the method. So the call did nothing. */
+export function lacksMethod(error: unknown): boolean {
+  return error instanceof Error && error.message.includes("does not implement");
+}
