@@ -2,7 +2,7 @@
 import type { Limit } from "../scenario/scenario.ts";
 import { type Case, type Demand, mostWaitOf } from "./demands.ts";
 import type { History } from "./history.ts";
-import { capacityOf, isPerClient, passes } from "./reading.ts";
+import { canBeCleared, capacityOf, isPerClient, passes } from "./reading.ts";
 import { driftOf, isInDoubt, LATE_MS, NEVER, TRANSIT_MS, TRUST_MS } from "./timing.ts";
 
 /** The judge sees no object, so it knows a charge's times only within bounds. */
@@ -35,7 +35,7 @@ export function wasAnswered({ kind, exchange: { response, leftAt = NEVER } }: Ca
 }
 
 /** Every amount that the request may have cost in the end. */
-function finalCosts(request: Case, { rule, cost }: Demand): number[] {
+function finalCosts(request: Case, { rule, key, cost }: Demand): number[] {
   const { kind, exchange, demands } = request;
   if (kind === "refused") return [0];
   if (kind === "abandoned") {
@@ -52,7 +52,7 @@ function finalCosts(request: Case, { rule, cost }: Demand): number[] {
   if (response === undefined || kind === "lost") return [0, cost];
   if (!wasAnswered(request) && response.status === 499) return [cost];
   const told = Number(response.headers.get("x-tokens") ?? cost);
-  const clears = rule.clear && passes(rule.clear, response.status);
+  const clears = rule.clear && passes(rule.clear, response.status) && canBeCleared(key);
   const used = rule.usage && !clears ? told : cost;
   const counted = rule.count && !passes(rule.count, response.status) ? 0 : used;
   return wasAnswered(request) && (body !== undefined || !rule.usage) ? [counted] : [counted, cost];

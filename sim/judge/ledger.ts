@@ -4,7 +4,7 @@ import type { Config, Limit, Rule } from "../scenario/scenario.ts";
 import { type Charge, chargesOf, wasAnswered } from "./charges.ts";
 import type { Case, Demand } from "./demands.ts";
 import type { Action, History } from "./history.ts";
-import { idOf, passes } from "./reading.ts";
+import { canBeCleared, idOf, passes } from "./reading.ts";
 import { mayHold, type Setting, settingsBy } from "./settings.ts";
 import { driftOf, isInDoubt, LATE_MS, TRANSIT_MS, TRUST_MS } from "./timing.ts";
 
@@ -58,9 +58,8 @@ function emptyings(history: History, bucket: Bucket): Omit<Setting<never>, "valu
     if (response === undefined || !demands.some(clears)) return [];
     const [{ rule, sure: sureRule }] = demands as [Demand];
     const doubt = request.degraded || isInDoubt(history, rule.name, request.exchange, response.at);
-    // A key in which the address stands in for a part is never cleared.
     const sure =
-      sureRule && !rule.shadow && !doubt && wasAnswered(request) && !bucket.key.includes("@ip:");
+      sureRule && !rule.shadow && !doubt && wasAnswered(request) && canBeCleared(bucket.key);
     return [{ from: response.at, to: response.at + (doubt ? LATE_MS : TRANSIT_MS), sure }];
   });
   return [...cleared, ...settingsOn(bucket, "delete", () => undefined)];

@@ -49,6 +49,9 @@ export function passes(test: ResponseTest, status: number): boolean {
   return test.status.some((each) => each === status || each === `${Math.floor(status / 100)}xx`);
 }
 
+/** A key in which the address stands in for a part is never cleared. */
+export const canBeCleared = (key: string): boolean => !key.includes("@ip:");
+
 /** Whether each of the rule's buckets is one client's own. */
 export function isPerClient({ key = ["ip"] }: Rule): boolean {
   return typeof key !== "function" && key.includes("ip");

@@ -35,7 +35,7 @@ export function refuses({ plan, decision }: RuleResult): boolean {
 }
 
 export function chargeOf({ decision, hold }: RuleResult): ChargeRef {
-  return { at: decision.at, hold, decision };
+  return { at: decision.at, hold, waitedMs: decision.waitedMs, decision };
 }
 
 /** The request does not wait for these commands. A later one for the key still comes after them. */

@@ -22,6 +22,16 @@ describe("a refund goes to the limits that its charge was made under", () => {
     expect(used(key, 5)).toEqual({ "1h": 1, "1m": 1 });
   });
 
+  it("when its turn was booked before an override began, and came after", () => {
+    const key = testKey({ ...OWN, limit: 1, window: "1s" });
+    key.hit(0);
+    const { at, waitedMs } = key.hit(1, { waitMs: 5000 });
+    key.run("override", 2, OVERRIDE);
+    key.hit(3);
+    key.run("refund", 1500, { at, waitedMs });
+    expect(used(key, 1500)).toEqual({ "1m": 1 });
+  });
+
   it.each(["has expired", "was cleared"])("when its override %s", (how) => {
     const key = testKey(OWN);
     key.hit(0);

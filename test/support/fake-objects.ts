@@ -93,6 +93,8 @@ export function fakeKey(...options) {
   const load = () =>
     new EdgeweirBucket({ storage, id: { name: "t/n/k" } }, { EDGEWEIR_INDEX: index });
   let object = load();
+  const EDGEWEIR = { getByName: () => object, idFromName: String };
+  const relay = new EdgeweirBucket({ id: {} }, { EDGEWEIR });
 
   /**
    * Gives `run(op, fields, timeoutMs)` on a store with fast paths of its own. `run.calls` lists the
@@ -112,9 +114,10 @@ export function fakeKey(...options) {
     const stub = {
       run: (commands, ...rest) =>
         call(commands, () => object.run(structuredClone(commands), ...rest)),
+      relay: (relayed) => call(relayed.batch.commands, () => relay.relay(structuredClone(relayed))),
       claim: (command) => call([command], () => object.claim(structuredClone(command))),
     };
-    const binding = { getByName: () => stub };
+    const binding = { getByName: () => stub, idFromName: String };
     function withSettings(settings) {
       const store = new DurableStore(binding, settings);
       return (op, fields, timeoutMs) =>

@@ -52,7 +52,14 @@ async function limit({
     return takeTurn(decision, signal()).catch(() => {
       // The caller has left, so its turn goes back. Nobody reads the answer.
       store
-        .run(address, { op: "refund", limits, cost, at: decision.at, decision })
+        .run(address, {
+          op: "refund",
+          limits,
+          cost,
+          at: decision.at,
+          waitedMs: decision.waitedMs,
+          decision,
+        })
         .catch((error: unknown) => warn("refund-failed", error));
       return decision;
     });

@@ -33,6 +33,8 @@ export interface HoldTerms {
 export interface ChargeRef {
   readonly at: number;
   readonly hold?: number | undefined;
+  /** A turn was booked this long before `at`, under the limits of that time. */
+  readonly waitedMs?: number | undefined;
   /**
    * The decision itself, if the caller has kept it. An eventual store finds the charge by this, since
    * it decides by another clock than the object's. It is not sent to the object.

@@ -133,9 +133,12 @@ function limitsCharged({ override }: KeyState, check: Check, at: number): readon
   return overridden ? override.limits : check.limits;
 }
 
-function giveBack(state: KeyState, check: Check, { at, hold }: ChargeRef, now: number): void {
+function giveBack(state: KeyState, check: Check, charge: ChargeRef, now: number): void {
+  const { at, hold, waitedMs = 0 } = charge;
   let changed = endHold(state, hold);
-  for (const limit of check.cost > 0 ? limitsCharged(state, check, Math.min(at, now)) : []) {
+  for (const limit of check.cost > 0
+    ? limitsCharged(state, check, Math.min(at - waitedMs, now))
+    : []) {
     if (state.gauge(limit)?.refund(check.cost, at, now)) changed = true;
   }
   if (changed) state.changed(now);

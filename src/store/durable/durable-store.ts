@@ -178,7 +178,7 @@ export class DurableStore implements Store {
     }
     return this.#send<"limit" | "refund">(
       { ...target, timeoutMs },
-      commandFor({ at, hold: charge.hold }),
+      commandFor({ at, hold: charge.hold, waitedMs: charge.waitedMs }),
     );
   }
 
