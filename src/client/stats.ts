@@ -1,5 +1,6 @@
 import type { BreakerState } from "../core/breaker/breaker.ts";
 import type { Duration } from "../input/duration.ts";
+import type { Condition } from "../store/observer.ts";
 
 export interface StatsOptions {
   tenant?: string | undefined;
@@ -32,6 +33,8 @@ export interface Stats {
   namespaces: ({ name: string } & Figures)[];
   topRefused: ({ namespace: string; key: string } & Refusals)[];
   breakers: { namespace: string; key: string; state: BreakerState; seenAt: number }[];
+  /** Keys that were relayed, and breakers and bulkheads that ran degraded, in the last 3 minutes. */
+  conditions: { namespace: string; key: string; condition: Condition; seenAt: number }[];
   /** The fields that are not exact. */
   estimates: string[];
 }

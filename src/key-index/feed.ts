@@ -4,9 +4,10 @@ import { MINUTE, SECOND } from "../core/bounds.ts";
 import { Flusher } from "../runtime/flusher.ts";
 import { warn } from "../runtime/log.ts";
 import { perObject } from "../runtime/per-object.ts";
+import { isOverloaded } from "../runtime/stubs.ts";
 import { SEND_TIMEOUT_MS, sendToInbox, sendToShards } from "./send.ts";
 import type { IndexBinding, IndexEntry, IndexUpdate } from "./shards.ts";
-import { entryOf, UPDATE_LIFE_MS } from "./shards.ts";
+import { entryOf, LONGEST_PAUSE_MS, UPDATE_LIFE_MS } from "./shards.ts";
 import { UpdateQueue } from "./update-queue.ts";
 
 const PROMPT_DELAY_MS = SECOND;
@@ -21,7 +22,7 @@ const BATCH_BYTES = 250_000;
 /** Past this, the tenant that holds the most loses its oldest updates. */
 const MOST_BYTES = 2_000_000;
 
-/** After an inbox has failed, its shards are called directly for this long. */
+/** After an inbox has failed, other than by overload, its shards are called directly for this long. */
 const BYPASS_MS = MINUTE;
 
 interface TenantFeed {
@@ -36,13 +37,14 @@ function delayOf({ listedUntil = 0 }: IndexUpdate, now: number): number {
 }
 
 /**
- * Passes keys' updates on to the index, with one call for a tenant about once a second. Each tenant
- * has its own queue and retries, so its load and its faults delay no other.
+ * Passes keys' updates on to the index, with one call for a tenant about once a second, or as seldom
+ * as its inbox asks. Each tenant has its own queue and retries, so its load and its faults delay no other.
  */
 export class IndexFeed {
   readonly #binding: IndexBinding;
   readonly #feeds = new Map<string, TenantFeed>();
   readonly #bypassUntil = new BoundedMap<number>(200);
+  readonly #pausedUntil = new BoundedMap<number>(200);
   #bytes = 0;
 
   constructor(binding: IndexBinding) {
@@ -69,6 +71,14 @@ export class IndexFeed {
     if (feed !== undefined) await this.#flush(feed);
   }
 
+  /** A flush that falls in a pause is put off to its end, unless it has a full batch. */
+  async #flushUnlessPaused(feed: TenantFeed): Promise<void> {
+    const now = Date.now();
+    const pauseMs = Math.min((this.#pausedUntil.get(feed.tenant) ?? 0) - now, LONGEST_PAUSE_MS);
+    if (pauseMs < PROMPT_DELAY_MS || feed.queue.bytes >= BATCH_BYTES) await this.#flush(feed);
+    else feed.flusher.schedule(now, pauseMs);
+  }
+
   async #flush(feed: TenantFeed): Promise<void> {
     const { tenant, queue } = feed;
     this.#shrink(feed, () => queue.dropBefore(Date.now() - UPDATE_LIFE_MS));
@@ -81,18 +91,24 @@ export class IndexFeed {
   /** The shards take updates too, so an inbox that is overloaded or runs older code loses none. */
   async #send(tenant: string, entries: readonly IndexEntry[]): Promise<void> {
     if (Date.now() >= (this.#bypassUntil.get(tenant) ?? 0)) {
+      const pause = (ms: number): void => void this.#pausedUntil.set(tenant, Date.now() + ms);
+      // An inbox that is slow to answer must not get the same updates again meanwhile.
+      pause(SEND_TIMEOUT_MS);
       try {
-        return await sendToInbox(this.#binding, tenant, entries);
+        return pause((await sendToInbox(this.#binding, tenant, entries))?.pauseMs ?? 0);
       } catch (error) {
         warn("index-inbox-failed", error);
-        this.#bypassUntil.set(tenant, Date.now() + BYPASS_MS);
+        // A crowd that overloads the inbox would overload the shards too, so it spreads itself out.
+        const overloaded = isOverloaded((error as Error).cause);
+        pause(overloaded ? Math.random() * LONGEST_PAUSE_MS : 0);
+        if (!overloaded) this.#bypassUntil.set(tenant, Date.now() + BYPASS_MS);
       }
     }
     await sendToShards(this.#binding, tenant, entries);
   }
 
   #open(tenant: string): TenantFeed {
-    const flusher = new Flusher("index", 2 * SEND_TIMEOUT_MS, () => this.#flush(feed));
+    const flusher = new Flusher("index", 2 * SEND_TIMEOUT_MS, () => this.#flushUnlessPaused(feed));
     const feed: TenantFeed = { tenant, queue: new UpdateQueue(), flusher };
     this.#feeds.set(tenant, feed);
     this.#bytes += feed.queue.bytes;

@@ -1,8 +1,9 @@
 import { inJurisdiction } from "../runtime/jurisdiction.ts";
 import { DurableObject } from "../runtime/workers.ts";
 import { Inbox } from "./object/inbox.ts";
+import { Pacer } from "./object/pacer.ts";
 import { Shard } from "./object/shard.ts";
-import type { IndexBinding, IndexEntry, KeyRange, NamespaceCount } from "./shards.ts";
+import type { InboxReceipt, IndexBinding, IndexEntry, KeyRange, NamespaceCount } from "./shards.ts";
 
 export type { KeyRange, NamespaceCount };
 
@@ -13,6 +14,7 @@ export type { KeyRange, NamespaceCount };
 export class EdgeweirIndex extends DurableObject<{ EDGEWEIR_INDEX?: IndexBinding }> {
   readonly #shard = new Shard(this.ctx.storage);
   readonly #inbox = new Inbox(this.ctx.storage, () => this.#binding());
+  readonly #pacer = new Pacer();
 
   /** For a shard: stores updates. Of two for one key, the later `stamp` wins. */
   update(entries: readonly IndexEntry[]): Promise<void> {
@@ -30,8 +32,9 @@ export class EdgeweirIndex extends DurableObject<{ EDGEWEIR_INDEX?: IndexBinding
   }
 
   /** For an inbox: stores updates, to pass on to the tenant's shards later. */
-  enqueue(tenant: string, entries: readonly IndexEntry[]): Promise<void> {
-    return this.#inbox.add(tenant, entries);
+  async enqueue(tenant: string, entries: readonly IndexEntry[]): Promise<InboxReceipt> {
+    await this.#inbox.add(tenant, entries);
+    return { pauseMs: this.#pacer.book(Date.now()) };
   }
 
   /** For an inbox: passes on now all that it holds. */

@@ -1,15 +1,22 @@
 import { SECOND } from "../core/bounds.ts";
 import { withDeadline } from "../runtime/time.ts";
-import { type IndexBinding, type IndexEntry, inboxOf, shardOf } from "./shards.ts";
+import {
+  type InboxReceipt,
+  type IndexBinding,
+  type IndexEntry,
+  inboxOf,
+  shardOf,
+} from "./shards.ts";
 
 export const SEND_TIMEOUT_MS = 4 * SECOND;
 
+/** An inbox that runs older code gives no receipt. */
 export function sendToInbox(
   binding: IndexBinding,
   tenant: string,
   entries: readonly IndexEntry[],
-): Promise<void> {
-  return withDeadline("the index", SEND_TIMEOUT_MS, () =>
+): Promise<InboxReceipt | undefined> {
+  return withDeadline<InboxReceipt>("the index", SEND_TIMEOUT_MS, () =>
     binding.getByName(inboxOf(tenant)).enqueue(tenant, entries),
   );
 }

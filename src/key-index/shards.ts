@@ -17,6 +17,11 @@ export interface IndexEntry extends Omit<IndexUpdate, "listedUntil"> {
   readonly key: string;
 }
 
+export interface InboxReceipt {
+  /** The caller should not send again for this long. */
+  readonly pauseMs: number;
+}
+
 export interface KeyRange {
   readonly namespace: string;
   readonly prefix: string;
@@ -35,6 +40,9 @@ const SHARDS = 8;
 
 /** An isolate drops an update that it could not deliver in this time. */
 export const UPDATE_LIFE_MS = 30_000;
+
+/** An inbox asks for no longer a pause, which leaves an update time for retries. */
+export const LONGEST_PAUSE_MS = 15_000;
 
 /** An inbox passes updates on within this time, and at once when keys are listed. */
 export const INBOX_DELAY_MS = 20_000;

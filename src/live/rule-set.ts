@@ -110,6 +110,15 @@ function rulesOf(
   return { rules: [...rules.values()], ignored };
 }
 
+export const enabledOf = (rules: readonly RuleInForce[]): Rule[] =>
+  rules.filter(({ disabled }) => !disabled).map(({ rule }) => rule);
+
+/** True only if the two surely charge every request alike. Their deny lists may differ. */
+export const chargeAlike = (a: RuleSet, b: RuleSet): boolean =>
+  a.allow === b.allow &&
+  a.rules.length === b.rules.length &&
+  a.rules.every(({ change }, index) => change === b.rules[index]?.change);
+
 /** `all` has every page. `earlier` saves making again the lists and rules that have not changed. */
 export function ruleSetOf(base: BaseConfig, all: Update, now: number, earlier?: RuleSet): RuleSet {
   const lists = earlier?.version === all.version ? earlier : listsOf(base, all, now);
@@ -117,8 +126,7 @@ export function ruleSetOf(base: BaseConfig, all: Update, now: number, earlier?: 
     ([kind, , value]) => kind === "rule" && unexpired(value, now),
   );
   const { rules, ignored } = rulesOf(base, changes, earlier);
-  const enabled = rules.filter(({ disabled }) => !disabled).map(({ rule }) => rule);
-  const guard = new Guard(enabled, { ...base, allow: lists.allow, deny: lists.deny });
+  const guard = new Guard(enabledOf(rules), { ...base, allow: lists.allow, deny: lists.deny });
   const expiresAt = changes.reduce((at, [, , value]) => Math.min(at, value.expiresAt ?? at), NEVER);
   return { ...lists, rules, ignored, guard, expiresAt };
 }

@@ -2,15 +2,20 @@ import { DEFAULT_NAME } from "../core/address.ts";
 import type { Notifier } from "../pipeline/notifier.ts";
 import type { Guard } from "../rules/guard.ts";
 import { withHeaders } from "../rules/limit-headers.ts";
+import { warn } from "../runtime/log.ts";
 import { perObject } from "../runtime/per-object.ts";
+import { withDeadline } from "../runtime/time.ts";
+import { waitUntil } from "../runtime/workers.ts";
 import { BINDINGS, findBinding, MissingBindingError } from "../store/durable/bindings.ts";
+import { type LastLook, LateGuard } from "./late-guard.ts";
 import type { AdminBinding } from "./object/admin-object.ts";
 import { Replica } from "./replica.ts";
-import { type BaseConfig, type RuleSet, ruleSetOf } from "./rule-set.ts";
+import { type BaseConfig, chargeAlike, enabledOf, type RuleSet, ruleSetOf } from "./rule-set.ts";
 
 export interface RuleSourceSettings extends BaseConfig {
   readonly live: boolean;
   readonly notifier: Notifier | undefined;
+  readonly origins: readonly { readonly layers: readonly { readonly type: string }[] }[];
 }
 
 /** The part of Hono's context that says where a request runs. */
@@ -20,6 +25,23 @@ interface RequestContext {
 }
 
 type Serve<C> = (context: C, guard: Guard) => Promise<Response>;
+
+/** Whether the refresh has ended within `ms`. */
+function endsWithin(refresh: Promise<void>, ms: number): Promise<boolean> {
+  return withDeadline("the live changes' object", ms, () => refresh).then(
+    () => true,
+    (error: unknown) => {
+      warn("live-unreachable", error);
+      return false;
+    },
+  );
+}
+
+/** Breakers and bulkheads ask their objects after the last look, so it leaves them some time. */
+function keptForLayers({ origins, timeout }: RuleSourceSettings): number {
+  const layers = origins.flatMap((origin) => origin.layers);
+  return layers.some(({ type }) => type === "breaker" || type === "bulkhead") ? timeout / 4 : 0;
+}
 
 /** The rules and lists in force: the config's, and with `live` the changes laid over them. */
 export class RuleSource {
@@ -67,9 +89,21 @@ export class RuleSource {
     return replica.isFresh(now) ? response : this.#degraded(response);
   }
 
+  /** Waits for the changes for half of the timeout at most. */
+  async refresh(replica: Replica, request: Request): Promise<void> {
+    await endsWithin(this.#startRefresh(replica, request), this.#firstWaitMs);
+  }
+
   /** Half of the request's timeout is kept for the rules, so that they can still be exact. */
-  refresh(replica: Replica, request: Request): Promise<void> {
-    return replica.refresh(request, Math.ceil(this.#settings.timeout / 2));
+  get #firstWaitMs(): number {
+    return Math.ceil(this.#settings.timeout / 2);
+  }
+
+  /** A refresh has failed only after the whole timeout. Until then, other requests wait for it too. */
+  #startRefresh(replica: Replica, request: Request): Promise<void> {
+    const refresh = replica.refresh(request, this.#settings.timeout);
+    waitUntil(refresh);
+    return refresh;
   }
 
   async #afterRefresh<C extends RequestContext>(
@@ -78,10 +112,36 @@ export class RuleSource {
     serve: Serve<C>,
   ): Promise<Response> {
     const startedAt = Date.now();
-    await this.refresh(replica, context.req.raw);
+    const refresh = this.#startRefresh(replica, context.req.raw);
+    const ended = await endsWithin(refresh, this.#firstWaitMs);
     const now = Date.now();
-    const response = serve(context, this.known(replica, now).guard.after(now - startedAt));
+    const spentMs = now - startedAt;
+    if (!ended) return this.#serveLate(replica, refresh, spentMs, (guard) => serve(context, guard));
+    const response = serve(context, this.known(replica, now).guard.after(spentMs));
     return replica.isFresh(now) ? response : this.#degraded(response);
+  }
+
+  /** The response is degraded, unless the changes come in time to show that it is right. */
+  async #serveLate(
+    replica: Replica,
+    refresh: Promise<void>,
+    spentMs: number,
+    serve: (guard: Guard) => Promise<Response>,
+  ): Promise<Response> {
+    const used = this.known(replica);
+    let right = false;
+    const look: LastLook = async (view, deadline) => {
+      const waitMs = deadline.leftMs - keptForLayers(this.#settings);
+      if (waitMs > 0) await deadline.during(endsWithin(refresh, waitMs));
+      const latest = this.known(replica);
+      const denial = latest.guard.denial(view);
+      right = replica.isFresh(Date.now()) && (denial !== undefined || chargeAlike(used, latest));
+      return denial;
+    };
+    const settings = { ...this.#settings, allow: used.allow, deny: used.deny };
+    const response = serve(new LateGuard(enabledOf(used.rules), settings, spentMs, look));
+    await response;
+    return right ? response : this.#degraded(response);
   }
 
   async #degraded(response: Promise<Response>): Promise<Response> {

@@ -67,6 +67,7 @@ export class Notifier {
       banned: ({ tenant, namespace: name, key }, blockedUntil) =>
         this.emit({ type: "ban", layer: "limit", name, tenant, key, blockedUntil }),
       sawBreaker: (address, state) => next?.sawBreaker(address, state),
+      sawCondition: (address, condition) => next?.sawCondition?.(address, condition),
     };
   }
 }

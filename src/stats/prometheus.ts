@@ -27,7 +27,7 @@ export function toPrometheus(report: Report, tenant: string, range: string): str
     });
     return `# HELP edgeweir_${name} ${help}\n# TYPE edgeweir_${name} ${type}\n${lines.join("")}`;
   };
-  const { running, namespaces, topRefused, breakers } = report;
+  const { running, namespaces, topRefused, breakers, conditions } = report;
   return [
     family(
       "decisions_total",
@@ -70,6 +70,12 @@ export function toPrometheus(report: Report, tenant: string, range: string): str
           (state): Sample => [{ namespace, key, state }, Number(state === present)],
         ),
       ),
+    ),
+    family(
+      "condition",
+      "gauge",
+      "1 if the key was relayed, or its breaker or bulkhead degraded, in the last 3 minutes.",
+      conditions.map(({ namespace, key, condition }) => [{ namespace, key, condition }, 1]),
     ),
   ].join("");
 }

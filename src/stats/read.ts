@@ -3,7 +3,7 @@ import { withDeadline } from "../runtime/time.ts";
 import type { Store } from "../store/store.ts";
 import type { Recorder } from "./isolate/recorder.ts";
 import type { Report, StatsQuery } from "./object/stats-object.ts";
-import type { BreakerSighting } from "./wire.ts";
+import type { BreakerSighting, ConditionSighting } from "./wire.ts";
 
 const TIMEOUT_MS = 10 * SECOND;
 
@@ -24,6 +24,13 @@ async function upToDate(
   }
 }
 
+function inOrder<Sighting extends BreakerSighting | ConditionSighting>(
+  all: Sighting[],
+): Sighting[] {
+  const nameOf = ({ namespace, key }: Sighting): string => `${namespace}/${key}`;
+  return all.toSorted((a, b) => (nameOf(a) < nameOf(b) ? -1 : 1));
+}
+
 /** A tenant's figures, with all that this isolate has seen up to now. */
 export async function readStats(
   recorder: Recorder,
@@ -36,6 +43,7 @@ export async function readStats(
     recorder.binding.getByName(tenant).report(query),
   );
   const breakers = await Promise.all(report.breakers.map((each) => upToDate(store, tenant, each)));
-  const nameOf = ({ namespace, key }: BreakerSighting): string => `${namespace}/${key}`;
-  return { ...report, breakers: breakers.sort((a, b) => (nameOf(a) < nameOf(b) ? -1 : 1)) };
+  // An object that runs older code gives no conditions.
+  const { conditions = [] } = report;
+  return { ...report, breakers: inOrder(breakers), conditions: inOrder(conditions) };
 }

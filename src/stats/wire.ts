@@ -1,5 +1,6 @@
 import { MINUTE } from "../core/bounds.ts";
 import type { BreakerState } from "../core/breaker/breaker.ts";
+import type { Condition } from "../store/observer.ts";
 
 // What isolates send to a tenant's statistics object. It is also stored, so these shapes only grow.
 
@@ -34,6 +35,13 @@ export interface BreakerSighting {
   seenAt: number;
 }
 
+export interface ConditionSighting {
+  namespace: string;
+  key: string;
+  condition: Condition;
+  seenAt: number;
+}
+
 export interface Batch {
   /** Rises with each batch of a sender, which repeats a batch, in order, until it is acknowledged. */
   readonly serial: number;
@@ -41,6 +49,8 @@ export interface Batch {
   readonly minute: number;
   readonly tallies: readonly Tally[];
   readonly breakers: readonly BreakerSighting[];
+  /** Older isolates send none. */
+  readonly conditions?: readonly ConditionSighting[];
 }
 
 export interface Receipt {
@@ -58,5 +68,7 @@ export const MOST_NAMESPACES = 64;
 export const OTHER = "(other)";
 
 export const MOST_BREAKERS = 100;
+
+export const MOST_CONDITIONS = 50;
 
 export const minuteOf = (time: number): number => time - (time % MINUTE);

@@ -161,6 +161,32 @@ describe.skipIf(NO_BROWSER)("in Chromium", () => {
     expect((await acquire()).allowed).toBe(true);
   });
 
+  test("a degraded breaker does not look closed, and a relayed key shows as text", async () => {
+    const page = await visit();
+    await sees(page, "Live,");
+    expect(await region(page, "Conditions").count()).toBe(0);
+    const seenAt = Date.now();
+    const shop = { namespace: "origins", key: "shop", seenAt };
+    const stats = {
+      ...(await app.api("GET /v1/admin/stats")).body,
+      breakers: [{ ...shop, state: "closed" }],
+      conditions: [
+        { ...shop, condition: "breaker-degraded" },
+        { ...shop, key: MARKUP, condition: "breaker-degraded" },
+        { ...shop, key: "(pool weur/1-of-2)", condition: "relayed" },
+        { ...shop, key: MARKUP, condition: "relayed" },
+      ],
+    };
+    await page.route("**/v1/admin/stats*", (route) => route.fulfill({ json: stats }));
+    await seesRefreshed(page, page, "2 breakers degraded");
+    const badges = (name) => region(page, name).locator(".badge").allInnerTexts();
+    expect(await badges("Breakers")).toEqual(["degraded", "degraded"]);
+    expect((await badges("Conditions")).slice(1, 3)).toEqual(["breaker degraded", "relayed"]);
+    const keys = await region(page, "Conditions").getByRole("button").allInnerTexts();
+    expect(keys).toEqual(["shop", MARKUP, MARKUP]);
+    expect(await page.locator("img[src=x]").count()).toBe(0);
+  });
+
   test("an API key is made, its tenant is switched to, and it is revoked", async () => {
     const page = await visit();
     await page.getByRole("link", { name: "API keys" }).click();

@@ -71,6 +71,7 @@ const sourceFor = (config) => `import { createWorker } from "./src/index.ts";
   const inner = createWorker(${configSource(config)});
   let [open, watched] = [0, undefined];
   const watch = (binding) => ({
+    idFromName: (name) => binding.idFromName(name),
     getByName: (...name) => new Proxy({}, { get: (_, method) => async (...args) => {
       open++;
       try { return await binding.getByName(...name)[method](...args); } finally { open--; }

@@ -1,6 +1,7 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { IndexFeed } from "../../src/key-index/feed.ts";
 import { Listing } from "../../src/key-index/listing.ts";
+import { Pacer } from "../../src/key-index/object/pacer.ts";
 
 const START = Date.UTC(2026, 0, 1);
 beforeEach(() => {
@@ -9,12 +10,13 @@ beforeEach(() => {
 });
 afterEach(() => vi.useRealTimers());
 
-/** A feed to objects that record what they accept. `fault(name)` may fail or hold a call. */
+/** A feed to objects that record what they accept. `fault(name)` may fail or hold a call, or give its reply. */
 function setUp(fault = () => {}) {
   const calls = [];
   const accept = async (name, entries) => {
-    await fault(name);
+    const reply = await fault(name);
     calls.push({ name, after: Date.now() - START, entries });
+    return reply;
   };
   const feed = new IndexFeed({
     getByName: (name) => ({
@@ -113,6 +115,62 @@ test("when the inbox fails, the shards are called directly for a minute", async 
     up = true;
   }
   expect(calls.map(({ name }) => name.replace(/\d/, "N"))).toEqual(["a/N", "a/N", "a/inbox"]);
+});
+
+test("the pause that an inbox asks for holds, even for a flush that was due before its reply", async () => {
+  const slowly = () => new Promise((resolve) => setTimeout(resolve, 2000, { pauseMs: 8000 }));
+  const { calls, add } = setUp(slowly);
+  add("a", "first");
+  await vi.advanceTimersByTimeAsync(1100);
+  add("a", "second");
+  await vi.runAllTimersAsync();
+  expect(calls).toMatchObject([
+    { after: 3000, entries: [{ key: "first" }] },
+    { after: 13_000, entries: [{ key: "second" }] },
+  ]);
+});
+
+test("a key that comes during a call to a quiet inbox is still sent within 1 s", async () => {
+  const { calls, add } = setUp(() => new Promise((done) => setTimeout(done, 200, { pauseMs: 4 })));
+  add("a", "first");
+  await vi.advanceTimersByTimeAsync(1100);
+  add("a", "second");
+  await vi.runAllTimersAsync();
+  expect(calls).toMatchObject([{ after: 1200 }, { after: 2300 }]);
+});
+
+test("neither a listing nor a full batch waits for a pause", async () => {
+  const { feed, add, keysOf } = setUp(() => ({ pauseMs: 15_000 }));
+  for (const key of ["first", "second"]) {
+    add("a", key);
+    await feed.flush("a");
+  }
+  for (let key = 0; key < 200; key++) add("a", long(key));
+  await vi.advanceTimersByTimeAsync(1);
+  expect(keysOf("a")).toHaveLength(202);
+});
+
+test("when the inbox is overloaded, the shards take that call, and the next is put off", async () => {
+  vi.spyOn(Math, "random").mockReturnValueOnce(0.5);
+  const faults = [Object.assign(new Error("full"), { overloaded: true })];
+  const { calls, add } = setUp(() =>
+    faults.length > 0 ? Promise.reject(faults.pop()) : undefined,
+  );
+  for (const key of ["first", "second"]) {
+    add("a", key);
+    await vi.runAllTimersAsync();
+  }
+  expect(calls).toMatchObject([
+    { name: expect.stringMatching(/\d$/), after: 1000 },
+    { name: "a/inbox", after: 8500 },
+  ]);
+});
+
+test("an inbox spreads a crowd over 15 s at most, and forgets it when it has gone", () => {
+  const pacer = new Pacer();
+  const pauses = Array.from({ length: 5000 }, () => pacer.book(START));
+  expect([pauses[0], pauses[1999], pauses[4999]]).toEqual([4, 8000, 15_000]);
+  expect(pacer.book(START + 15_000)).toBe(4);
 });
 
 test("an update that comes while the one before is on its way is still sent", async () => {

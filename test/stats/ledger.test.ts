@@ -68,3 +68,40 @@ test("at every bound at once, it fits the platform's 2 MB for a value", () => {
   expect(sizes).toEqual([65, 6000, 256, 100]);
   expect(serialize(saved).length).toBeLessThan(2_000_000);
 });
+
+test("conditions are bounded, and relayed keys can't push out what is degraded", () => {
+  const ledger = new Ledger();
+  const flood = (sender) => (buffer) => {
+    for (let i = 0; i < 500; i++) buffer.sawCondition(at("n", `${sender}-${i}`), "relayed", NOW);
+    if (sender === 0) buffer.sawCondition(at("n", "db"), "breaker-degraded", NOW - 1);
+  };
+  expect(batchOf(flood(0)).conditions).toHaveLength(26);
+  for (let sender = 0; sender < 5; sender++) ledger.add(sender, batchOf(flood(sender)), NOW);
+  const { conditions } = ledger.close(NOW).saved;
+  expect(conditions).toHaveLength(50);
+  expect(conditions[0]).toMatchObject({ key: "db", condition: "breaker-degraded" });
+});
+
+test("a condition is stored for 3 minutes from its latest sighting, by the object's clock", () => {
+  const ledger = new Ledger();
+  for (const [sender, seenAt] of [NOW + 3_600_000, NOW - 1000].entries()) {
+    ledger.add(
+      sender,
+      batchOf((buffer) => buffer.sawCondition(at("n", "k"), "relayed", seenAt)),
+      NOW,
+    );
+  }
+  const woken = new Ledger(ledger.close(NOW).saved);
+  expect(woken.close(NOW + 179_999).saved.conditions).toMatchObject([{ seenAt: NOW }]);
+  expect(woken.close(NOW + 180_000).saved.conditions).toEqual([]);
+});
+
+test("a ledger and a batch from before there were conditions still count", () => {
+  const { conditions: _stored, ...saved } = new Ledger().close(NOW).saved;
+  const { conditions: _sent, ...batch } = batchOf((g) =>
+    g.decided(at("n", "k"), "allowed", false, "k"),
+  );
+  const ledger = new Ledger(saved);
+  ledger.add(1, batch, NOW);
+  expect(ledger.close(NOW).saved).toMatchObject({ open: [{ allowed: 1 }], conditions: [] });
+});

@@ -12,7 +12,10 @@ beforeEach(() => {
   vi.useFakeTimers({ now: START });
   vi.spyOn(console, "warn").mockImplementation(() => {});
 });
-afterEach(() => vi.useRealTimers());
+afterEach(() => {
+  vi.useRealTimers();
+  vi.restoreAllMocks();
+});
 
 /** A recorder whose objects are real ledgers. Replace `reply` to answer otherwise. */
 function setUp() {
@@ -71,7 +74,8 @@ test("a lost reply is retried by itself, and counted once", async () => {
 test.each([
   ["busy", () => ({ busy: true })],
   ["overloaded", () => Promise.reject(Object.assign(new Error("full"), { overloaded: true }))],
-])("an object that is %s is called every 20 s", async (_, reply) => {
+])("an object that is %s is called about every 20 s", async (_, reply) => {
+  vi.spyOn(Math, "random").mockReturnValue(0.5);
   const world = setUp();
   world.reply = reply;
   for (let i = 0; i < 65; i++) {
@@ -133,4 +137,21 @@ test("a tenant whose object keeps failing does not delay another's batch", async
   world.refuse("other");
   await vi.advanceTimersByTimeAsync(5000);
   expect(world.drain("other").totals.refused).toBe(1);
+});
+
+test("isolates that flush together do not call a busy object together again", async () => {
+  const seconds = [];
+  for (const draw of [0, 0.5, 0.999]) {
+    vi.spyOn(Math, "random").mockReturnValue(draw);
+    const world = setUp();
+    world.reply = () => ({ busy: true });
+    world.refuse("t");
+    await vi.runAllTimersAsync();
+    const from = Date.now();
+    world.refuse("t");
+    await vi.runAllTimersAsync();
+    seconds.push(Math.round((Date.now() - from) / 1000));
+    expect(world.drain("t").totals.refused).toBe(2);
+  }
+  expect(seconds).toEqual([16, 20, 24]);
 });

@@ -50,6 +50,7 @@ async function read({
 
 const refusals = { refused: count, wouldRefuse: count };
 const place = { namespace: v.string(), key: v.string() };
+const condition = v.picklist(["relayed", "breaker-degraded", "bulkhead-degraded"]);
 const figures = {
   allowed: count,
   ...refusals,
@@ -77,6 +78,7 @@ export const statsRoutes: readonly Route[] = [
       namespaces: v.array(v.object({ name: v.string(), ...figures })),
       topRefused: v.array(v.object({ ...place, ...refusals })),
       breakers: v.array(v.object({ ...place, state: breakerState, seenAt: count })),
+      conditions: v.array(v.object({ ...place, condition, seenAt: count })),
       estimates: v.array(v.string()),
     }),
     async handle(call) {

@@ -19,6 +19,8 @@ export interface Figures extends Counts {
 
 export type BreakerState = "closed" | "open" | "half-open";
 
+export type Condition = "relayed" | "breaker-degraded" | "bulkhead-degraded";
+
 export interface Stats {
   tenant: string;
   from: number;
@@ -28,6 +30,8 @@ export interface Stats {
   namespaces: (Figures & { name: string })[];
   topRefused: (Place & { refused: number; wouldRefuse: number })[];
   breakers: (Place & { state: BreakerState; seenAt: number })[];
+  /** For some minutes after an upgrade, an older Worker may answer without them. */
+  conditions?: (Place & { condition: Condition; seenAt: number })[];
 }
 
 export interface Limit {

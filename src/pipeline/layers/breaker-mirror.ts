@@ -105,7 +105,9 @@ export class BreakerMirror {
     if (view !== undefined) return view;
     const command = { op: "breaker-sync", policy: this.#policy, generation: 0 } as const;
     const result = await scope.store.run(this.#site.address, command, 0);
-    return viewOf(UNKNOWN, result);
+    const own = viewOf(UNKNOWN, result);
+    this.#observe(scope, own);
+    return own;
   }
 
   /** Counts a call that a closed view admitted. Gives a promise if the store is told at once. */
@@ -171,6 +173,12 @@ export class BreakerMirror {
     this.#update(scope, query, await this.#link.run(scope, command));
   }
 
+  /** A degraded state is this isolate's alone, so it is not given as the breaker's. */
+  #observe({ observer }: Scope, { state, degraded }: View): void {
+    if (degraded) observer?.sawCondition?.(this.#site.address, "breaker-degraded");
+    else observer?.sawBreaker(this.#site.address, state);
+  }
+
   #newQuery(): Query {
     this.#lastAskedAt = Date.now();
     return { askedAt: this.#lastAskedAt, order: ++this.#queries, mark: breakerMark(this.#name) };
@@ -183,7 +191,7 @@ export class BreakerMirror {
     const { state, generation, degraded } = this.#view;
     const { changed } = result;
     if (generation > before.generation) this.#batch = undefined;
-    if (!degraded) scope.observer?.sawBreaker(this.#site.address, state);
+    this.#observe(scope, this.#view);
     if (state === before.state && !changed) return;
     this.#site.emit(scope, { type: "state", from: before.state, state, changed, degraded });
   }

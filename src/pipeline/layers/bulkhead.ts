@@ -48,8 +48,9 @@ function bulkhead(policy: BulkheadPolicy, next: Handler, site: Site): Handler {
   }
 
   async function run(call: Call, permit: Permit): Promise<unknown> {
+    const degraded = permit.grant.degraded === true;
+    if (degraded) call.scope.observer?.sawCondition?.(site.address, "bulkhead-degraded");
     if (!permit.grant.allowed) {
-      const degraded = permit.grant.degraded === true;
       site.emit(call.scope, { type: "rejected", retryAfterMs: RETRY_AFTER_MS, degraded });
       throw new RejectedError("bulkhead", RETRY_AFTER_MS, degraded);
     }

@@ -1,13 +1,15 @@
 import type { Address } from "../../core/address.ts";
 import { BitArray } from "../../core/arrays/bit-array.ts";
 import type { BreakerState } from "../../core/breaker/breaker.ts";
-import type { Verdict } from "../../store/observer.ts";
+import type { Condition, Verdict } from "../../store/observer.ts";
 import { CLIENT_BITS, clientBit } from "../clients.ts";
 import {
   type Batch,
   type BreakerSighting,
+  type ConditionSighting,
   type Counts,
   MOST_BREAKERS,
+  MOST_CONDITIONS,
   MOST_NAMESPACES,
   OTHER,
 } from "../wire.ts";
@@ -31,6 +33,7 @@ export class StatsBuffer {
   bytes = OWN_BYTES;
   readonly #namespaces = new Map<string, NamespaceBuffer>();
   readonly #breakers = new Map<string, BreakerSighting>();
+  readonly #conditions = new Map<string, ConditionSighting>();
 
   decided({ namespace, key }: Address, verdict: Verdict, degraded: boolean, client: string): void {
     const named = this.#namespaces.get(namespace) ?? this.#open(namespace);
@@ -54,6 +57,17 @@ export class StatsBuffer {
     this.#breakers.set(name, { namespace, key, state, seenAt });
   }
 
+  sawCondition({ namespace, key }: Address, condition: Condition, seenAt: number): void {
+    const name = `${condition}/${namespace}/${key}`;
+    if (!this.#conditions.has(name)) {
+      // Relayed keys take only half of the places, so that they can't hide what is degraded.
+      const most = condition === "relayed" ? MOST_CONDITIONS / 2 : MOST_CONDITIONS;
+      if (this.#conditions.size >= most) return;
+      this.bytes += 2 * weigh(name);
+    }
+    this.#conditions.set(name, { namespace, key, condition, seenAt });
+  }
+
   toBatch(serial: number, minute: number): Batch {
     const tallies = Array.from(this.#namespaces, ([namespace, { counts, clients, keys }]) => ({
       namespace,
@@ -61,7 +75,8 @@ export class StatsBuffer {
       clients: clients.snapshot(),
       keys: keys.list(),
     }));
-    return { serial, minute, tallies, breakers: [...this.#breakers.values()] };
+    const breakers = [...this.#breakers.values()];
+    return { serial, minute, tallies, breakers, conditions: [...this.#conditions.values()] };
   }
 
   #open(namespace: string): NamespaceBuffer | undefined {

@@ -7,7 +7,7 @@ import { warn } from "../../runtime/log.ts";
 import { perObject } from "../../runtime/per-object.ts";
 import { waitUntil } from "../../runtime/workers.ts";
 import { BINDINGS, findBinding } from "../../store/durable/bindings.ts";
-import type { Observer, Verdict } from "../../store/observer.ts";
+import type { Condition, Observer, Verdict } from "../../store/observer.ts";
 import type { StatsBinding } from "../object/stats-object.ts";
 import { minuteOf } from "../wire.ts";
 import { StatsBuffer } from "./buffer.ts";
@@ -18,7 +18,10 @@ import { SEND_TIMEOUT_MS, StatsSender } from "./sender.ts";
 const MOST_BYTES = 900_000;
 
 const DELAY_MS = 5 * SECOND;
-const BUSY_DELAY_MS = 20 * SECOND;
+
+/** Each isolate draws its own delay for busy objects, so that a crowd does not call all at once. */
+const LEAST_BUSY_DELAY_MS = 16 * SECOND;
+const BUSY_SPREAD_MS = 8 * SECOND;
 
 const report = (error: unknown): void => warn("stats-failed", error);
 
@@ -34,6 +37,7 @@ export class Recorder implements Observer {
   #serial = 0;
   #minute = 0;
   #bytes = 0;
+  #draw: number | undefined;
 
   constructor(binding: StatsBinding) {
     this.binding = binding;
@@ -52,20 +56,34 @@ export class Recorder implements Observer {
   }
 
   sawBreaker(address: Address, state: BreakerState): void {
-    try {
-      const now = Date.now();
-      const buffer = this.#bufferOf(address.tenant, now);
-      const before = buffer.bytes;
-      buffer.sawBreaker(address, state, now);
-      this.#grew(buffer.bytes - before);
-    } catch (error) {
-      report(error);
-    }
+    this.#note(address.tenant, (buffer, now) => buffer.sawBreaker(address, state, now));
+  }
+
+  sawCondition(address: Address, condition: Condition): void {
+    this.#note(address.tenant, (buffer, now) => buffer.sawCondition(address, condition, now));
   }
 
   /** Sends what this isolate holds of a tenant, now. */
   flush(tenant: string): Promise<void> {
     return this.#flushEach([tenant]);
+  }
+
+  /** It is drawn on first use: global scope has no randomness. */
+  get #busyDelayMs(): number {
+    this.#draw ??= Math.random();
+    return LEAST_BUSY_DELAY_MS + Math.floor(this.#draw * BUSY_SPREAD_MS);
+  }
+
+  #note(tenant: string, write: (buffer: StatsBuffer, now: number) => void): void {
+    try {
+      const now = Date.now();
+      const buffer = this.#bufferOf(tenant, now);
+      const before = buffer.bytes;
+      write(buffer, now);
+      this.#grew(buffer.bytes - before);
+    } catch (error) {
+      report(error);
+    }
   }
 
   #bufferOf(tenant: string, now: number): StatsBuffer {
@@ -75,7 +93,7 @@ export class Recorder implements Observer {
       this.#outbox.trim();
       this.#minute = minuteOf(now);
     }
-    if (this.#sender.isBusy(tenant)) this.#slow.schedule(now, BUSY_DELAY_MS);
+    if (this.#sender.isBusy(tenant)) this.#slow.schedule(now, this.#busyDelayMs);
     else this.#quick.schedule(now, DELAY_MS);
     let buffer = this.#buffers.get(tenant);
     if (buffer === undefined) {
@@ -103,7 +121,8 @@ export class Recorder implements Observer {
   #flushAll(busyToo: boolean): Promise<void> {
     const tenants = [...new Set([...this.#buffers.keys(), ...this.#outbox.tenants()])];
     const due = tenants.filter((tenant) => busyToo || !this.#sender.isBusy(tenant));
-    if (due.length < tenants.length) this.#slow.schedule(Date.now(), BUSY_DELAY_MS);
+    // The request that carries this flush has waited already, and is kept alive for only 30 s.
+    if (due.length < tenants.length) this.#slow.schedule(Date.now(), this.#busyDelayMs - DELAY_MS);
     return this.#flushEach(due);
   }
 

@@ -3,6 +3,7 @@ import {
   BATCH_LIFE_MS,
   type Batch,
   type BreakerSighting,
+  type ConditionSighting,
   type Counts,
   MOST_BREAKERS,
   MOST_NAMESPACES,
@@ -10,6 +11,7 @@ import {
   OTHER,
   type Tally,
 } from "../wire.ts";
+import { lately, mergeConditions } from "./conditions.ts";
 import { addCounts, noCounts, Sum } from "./sum.ts";
 
 export interface MinuteTally extends Tally {
@@ -29,6 +31,8 @@ export interface SavedLedger {
   senders: Map<number, [serial: number, seenAt: number]>;
   totals: Map<string, RunningTotal>;
   breakers: Map<string, BreakerSighting>;
+  /** Older code stored none. */
+  conditions?: ConditionSighting[];
 }
 
 const MOST_SENDERS = 6000;
@@ -54,11 +58,13 @@ export class Ledger {
   readonly #senders: SavedLedger["senders"];
   readonly #totals: SavedLedger["totals"];
   readonly #breakers: SavedLedger["breakers"];
+  #conditions: ConditionSighting[];
 
   constructor(saved?: SavedLedger) {
     this.#senders = saved?.senders ?? new Map();
     this.#totals = saved?.totals ?? new Map();
     this.#breakers = saved?.breakers ?? new Map();
+    this.#conditions = saved?.conditions ?? [];
     for (const tally of saved?.open ?? []) this.#count(tally.minute, tally);
   }
 
@@ -75,6 +81,9 @@ export class Ledger {
       renew(this.#totals, namespace, total, MOST_TOTALS);
     }
     for (const sighting of batch.breakers) this.#see(sighting);
+    if (batch.conditions?.length) {
+      this.#conditions = mergeConditions(this.#conditions, batch.conditions, now);
+    }
     return true;
   }
 
@@ -89,7 +98,8 @@ export class Ledger {
     }
     this.#forget(now);
     const rest = { senders: this.#senders, totals: this.#totals, breakers: this.#breakers };
-    return { ended, saved: { savedAt: now, open, ...rest } };
+    const conditions = lately(this.#conditions, now);
+    return { ended, saved: { savedAt: now, open, ...rest, conditions } };
   }
 
   /** Returns the namespace that it was counted under. */

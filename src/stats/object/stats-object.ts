@@ -1,7 +1,14 @@
 import { DAY, HOUR, MINUTE, SECOND } from "../../core/bounds.ts";
 import { SqlSchema } from "../../runtime/sql-schema.ts";
 import { DurableObject } from "../../runtime/workers.ts";
-import { type Batch, type BreakerSighting, minuteOf, type Receipt } from "../wire.ts";
+import {
+  type Batch,
+  type BreakerSighting,
+  type ConditionSighting,
+  minuteOf,
+  type Receipt,
+} from "../wire.ts";
+import { lately } from "./conditions.ts";
 import { addMinute, dropMinutesBefore, minutesSince, TABLES } from "./history.ts";
 import { Ledger, type MinuteTally, type RunningTotal, type SavedLedger } from "./ledger.ts";
 import { type Summary, summarize } from "./summary.ts";
@@ -20,6 +27,8 @@ export interface Report extends Summary {
   /** These two cover the last 24 hours, whatever the range. */
   breakers: BreakerSighting[];
   running: RunningTotal[];
+  /** Those of the last 3 minutes, whatever the range. */
+  conditions: ConditionSighting[];
 }
 
 const LEDGER_ROW = "ledger";
@@ -70,7 +79,8 @@ export class EdgeweirStats extends DurableObject {
       yield* stored?.open.filter((tally) => asked(tally) && tally.minute >= from) ?? [];
     }
     const standing = { breakers: recent(stored?.breakers), running: recent(stored?.totals) };
-    return { from, to, ...summarize(tallies()), ...standing };
+    const conditions = lately(stored?.conditions ?? [], to).filter(asked);
+    return { from, to, ...summarize(tallies()), ...standing, conditions };
   }
 
   override async alarm(): Promise<void> {

@@ -8,6 +8,7 @@ import { linkTo } from "../url-state.ts";
 import { type Context, latest, poll } from "../view.ts";
 import * as ui from "../widgets.ts";
 import { Chart } from "./chart.ts";
+import { conditionAlerts, conditionTable } from "./conditions.ts";
 import * as panels from "./panels.ts";
 import { rowActions } from "./row-actions.ts";
 import { seriesOf } from "./series.ts";
@@ -29,7 +30,9 @@ export function overview(context: Context): HTMLElement {
   const breakers = h("div");
   const namespaces = h("div");
   const traffic = ui.card("Decisions", chart.legend, chart.element);
-  const side = [ui.card("Breakers", "", breakers), ui.card("Namespaces", "", namespaces)];
+  const conditions = h("div");
+  const seen = ui.card("Conditions", "In the last 3 minutes", conditions);
+  const side = [seen, ui.card("Breakers", "", breakers), ui.card("Namespaces", "", namespaces)];
   const refused = ui.card("Most refused", "Estimates, never too high", top);
   const columns = h("div", "columns", refused, h("div", "view", ...side));
   const body = h("div", { class: "view", hidden: true }, tiles, traffic, columns);
@@ -72,7 +75,7 @@ export function overview(context: Context): HTMLElement {
     body.classList.remove("stale");
     status.className = "status swatch good";
     fill(status, `Live, ${clock(stats.to, true)}`);
-    fill(alerts, ...panels.alerts(stats));
+    fill(alerts, ...panels.alerts(stats), ...conditionAlerts(stats));
     fill(tiles, ...panels.tiles(stats));
     fill(
       traffic.querySelector("h2") as Element,
@@ -84,6 +87,8 @@ export function overview(context: Context): HTMLElement {
       breakers,
       panels.breakers(stats, inspect, (each) => breakerButtons(api, each, each.state, refresh)),
     );
+    seen.hidden = !stats.conditions?.length;
+    fill(conditions, conditionTable(stats, inspect));
     fill(namespaces, panels.namespaces(stats, choose));
   }
 

@@ -2,6 +2,7 @@ import { type Child, h } from "../dom.ts";
 import { clients, figure, number, percent, plural } from "../format.ts";
 import type { Counts, Place, Stats } from "../types.ts";
 import * as ui from "../widgets.ts";
+import { placesWith } from "./conditions.ts";
 
 /** The statistics' name for namespaces past their bound, which can't be chosen. */
 export const OTHER = "(other)";
@@ -83,17 +84,32 @@ export function topRefused(
 }
 
 export function breakers(
-  { breakers }: Stats,
+  stats: Stats,
   inspect: (place: Place) => unknown,
   buttons: (breaker: Stats["breakers"][number]) => HTMLElement[],
 ): HTMLElement {
-  const rows = breakers
-    .toSorted((a, b) => Number(a.state === "closed") - Number(b.state === "closed"))
+  const degraded = placesWith(stats, "breaker-degraded");
+  const among = (places: Place[], { namespace, key }: Place): boolean =>
+    places.some((each) => each.namespace === namespace && each.key === key);
+  const healthy = (breaker: Stats["breakers"][number]): boolean =>
+    breaker.state === "closed" && !among(degraded, breaker);
+  // The object of one that has only run degraded has never told its state.
+  const unknown = degraded
+    .filter((place) => !among(stats.breakers, place))
+    .map((place) => [ui.placeCell(place, inspect), ui.badge("degraded", "warn"), ""]);
+  const known = stats.breakers
+    .toSorted((a, b) => Number(healthy(a)) - Number(healthy(b)))
     .map((breaker) => [
       ui.placeCell(breaker, inspect),
-      ui.breakerBadge(breaker.state),
+      h(
+        "div",
+        "badges",
+        (breaker.state !== "closed" || healthy(breaker)) && ui.breakerBadge(breaker.state),
+        among(degraded, breaker) && ui.badge("degraded", "warn"),
+      ),
       h("div", "actions end", ...buttons(breaker)),
     ]);
+  const rows = [...unknown, ...known];
   if (rows.length === 0) return ui.empty("No breaker was used in the last 24 hours.");
   return ui.table({ Breaker: "", State: "", Actions: "act" }, rows);
 }
