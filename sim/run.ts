@@ -104,7 +104,7 @@ async function summarise(verdicts: readonly Verdict[], bundle: string): Promise<
   console.log(
     `Simulated: ${verdicts.length.toLocaleString("en")} seeds, ${total("requests")} requests, ` +
       `${total("refused")} refusals, ${total("crashes")} crashes, ${total("failedCalls")} failed ` +
-      `or late calls. The judge found ${found.length || "nothing"}.`,
+      `or late calls, ${total("relayedCalls")} calls to relays. The judge found ${found.length || "nothing"}.`,
   );
   return [...kinds.keys()];
 }

@@ -6,6 +6,7 @@ import { drawScenario } from "./scenario/draw.ts";
 import { play } from "./scenario/play.ts";
 import type { Scenario } from "./scenario/scenario.ts";
 import { shrink } from "./shrink.ts";
+import { isRelay } from "./world/network.ts";
 
 export interface Verdict {
   readonly seed: number;
@@ -13,6 +14,7 @@ export interface Verdict {
   readonly refused: number;
   readonly crashes: number;
   readonly failedCalls: number;
+  readonly relayedCalls: number;
   /** The first finding of each kind. */
   readonly findings: readonly Pick<Finding, "kind" | "what">[];
 }
@@ -31,7 +33,7 @@ async function trial(scenario: Scenario, bundle: string): Promise<[History, Find
 }
 
 export async function runSeed(seed: number, bundle: string): Promise<Verdict> {
-  const [{ requests, mishaps }, findings] = await trial(drawScenario(seed), bundle);
+  const [{ requests, mishaps, objects }, findings] = await trial(drawScenario(seed), bundle);
   const kinds = Map.groupBy(findings, ({ kind }) => kind);
   return {
     seed,
@@ -39,6 +41,7 @@ export async function runSeed(seed: number, bundle: string): Promise<Verdict> {
     refused: requests.filter(({ exchange }) => exchange.response?.status === 429).length,
     crashes: mishaps.filter(({ kind }) => kind === "crash").length,
     failedCalls: mishaps.filter(({ kind }) => kind === "call").length,
+    relayedCalls: objects.reduce((sum, { name, calls }) => sum + (isRelay(name) ? calls : 0), 0),
     findings: [...kinds].map(([kind, [first]]) => ({ kind, what: first?.what ?? "" })),
   };
 }

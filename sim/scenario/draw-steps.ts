@@ -17,7 +17,7 @@ type Sending = Send & { readonly at: number };
 const MOST_TIMES = 130;
 
 /** More keys than an isolate remembers. */
-const CROWD = 3500;
+const MANY_KEYS = 3500;
 
 const OTHER_OBJECTS = ["origins", "EdgeweirAdmin", "EdgeweirIndex", "EdgeweirStats"];
 
@@ -109,6 +109,29 @@ function drawTrouble({ dice }: Stage, of: string, at: number): Step {
   return { at, do: "trouble", kind, ...(dice.chance(0.8) && { of }), forMs, share, lateMs };
 }
 
+/** One client, or many, through every isolate at once: enough to crowd an object. Things fail meanwhile. */
+export function drawCrowd(stage: Stage): Step[] {
+  const { dice, config, places } = stage;
+  const at = dice.between(0, 30_000);
+  const client = drawClient(stage);
+  const pace = { times: dice.between(400, 700), everyMs: dice.pick([1, 2, 2]), isolates: places };
+  const crowd = { ...drawSending(stage, client, at), ...pace };
+  const group = (): string => (dice.chance(0.8) ? dice.pick(config.rules).name : "origins");
+  const mishaps = dice.several(0, 3, (): Step => {
+    const during = at + dice.between(300, lengthOf(crowd) + 300);
+    return dice.pick<Step>([
+      { at: during, do: "crash", of: group() },
+      { at: during, do: "crash", of: group(), onlyRelays: true },
+      { at: during, do: "kill", place: dice.between(0, places - 1) },
+      { at: during, do: "deploy", overMs: dice.pick([0, 3000]) },
+      drawTrouble(stage, group(), during),
+      drawAdminAction(stage, dice.pick(config.rules), client, during),
+    ]);
+  });
+  const calmAt = at + lengthOf(crowd) + dice.pick([300, 2500, 7000]);
+  return [crowd, ...mishaps, drawSending(stage, client, calmAt)];
+}
+
 /** Each kind of disturbance is left out of most scenarios, so that one does not hide another. */
 export function drawSteps(stage: Stage): Step[] {
   const { dice, config, places } = stage;
@@ -155,7 +178,7 @@ export function drawSteps(stage: Stage): Step[] {
 
   const pooled = config.rules.some(({ pools }) => pools);
   const eventual = config.rules.some(({ consistency }) => consistency === "eventual");
-  const steps = [
+  return [
     ...traffic,
     ...traffic.flatMap(afterwards),
     ...sometimes(0.25, 4, (at) => drawAdminAction(stage, rule(), dice.pick(clients), at)).flatMap(
@@ -194,9 +217,8 @@ export function drawSteps(stage: Stage): Step[] {
       do: "send",
       ip: "",
       strangers: true,
-      times: CROWD,
+      times: MANY_KEYS,
       everyMs: 1,
     })),
   ];
-  return steps.sort((a, b) => a.at - b.at);
 }

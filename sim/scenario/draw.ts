@@ -2,8 +2,11 @@ import { regionAt } from "../world/model.ts";
 import { type Dice, diceOf } from "./dice.ts";
 import { drawOrigin } from "./draw-origin.ts";
 import { ADDRESSES, drawRule, FEATURES } from "./draw-rules.ts";
-import { drawSteps } from "./draw-steps.ts";
+import { drawCrowd, drawSteps } from "./draw-steps.ts";
 import type { Config, Scenario } from "./scenario.ts";
+
+/** A scenario with a crowd takes several times as long as one without. */
+const CROWDED_SHARE = 0.04;
 
 function drawConfig(dice: Dice, body: string): Config {
   const { oneOf } = dice;
@@ -38,5 +41,10 @@ export function drawScenario(seed: number): Scenario {
   const regions = dice.several(1, dice.pick([1, 3, 8]), () => regionAt(dice.next()));
   const config = drawConfig(dice, body);
   const steps = drawSteps({ dice, config, places: regions.length, body });
-  return { seed, regions, ...(dice.chance(0.3) && { mostSkewMs: 20 }), config, steps };
+  const skew = dice.chance(0.3) && { mostSkewMs: 20 };
+  if (dice.chance(CROWDED_SHARE)) {
+    regions.push(...dice.several(40, 70, () => regionAt(dice.next())));
+    steps.push(...drawCrowd({ dice, config, places: regions.length, body }));
+  }
+  return { seed, regions, ...skew, config, steps: steps.sort((a, b) => a.at - b.at) };
 }

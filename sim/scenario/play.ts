@@ -1,6 +1,7 @@
 import type { History, Request } from "../judge/history.ts";
 import { keyOf } from "../judge/reading.ts";
 import type { Model } from "../world/model.ts";
+import { isRelay } from "../world/network.ts";
 import type { Exchange } from "../world/visit.ts";
 import { World } from "../world/world.ts";
 import { bucketRequest, gatewayRequest, liveRequest } from "./requests.ts";
@@ -114,6 +115,7 @@ class Player {
     else {
       for (const object of world.network.objectsOf(fault.of)) {
         if (fault.do === "step-objects-clocks") object.skewMs += fault.byMs;
+        else if (fault.onlyRelays && !isRelay(object.id.name)) continue;
         else if (fault.do === "crash") object.crash();
         else object.evict(true);
       }

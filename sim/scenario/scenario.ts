@@ -131,7 +131,7 @@ export type LiveChange = { readonly forMs?: number } & (
 
 /** `of` is a rule's name or an object's class; see `groupOf`. */
 export type Fault =
-  | { readonly do: "crash" | "evict"; readonly of: string }
+  | { readonly do: "crash" | "evict"; readonly of: string; readonly onlyRelays?: true }
   | ({ readonly do: "trouble" } & Trouble)
   | { readonly do: "delay-alarms"; readonly byMs: number; readonly forMs: number }
   | { readonly do: "step-objects-clocks"; readonly of: string; readonly byMs: number }
