@@ -1,6 +1,6 @@
 // What is checked once the traffic and the faults have stopped.
 import { setTimeout as sleep } from "node:timers/promises";
-import { BUCKET_NAMES, POOL_NAMES, QUOTA_NAMESPACES } from "./plan.ts";
+import { BUCKET_NAMES, POOL_NAMES, QUOTA_NAMESPACES, RELAY_NAMES } from "./plan.ts";
 import type { App } from "./sender.ts";
 
 /** After this long with no call, Cloudflare takes an object's memory. */
@@ -26,7 +26,7 @@ export async function deleteQuotas(app: App, keys: ReadonlySet<string>): Promise
 
 async function leftoversIn(app: App): Promise<string[]> {
   const leftovers: string[] = [];
-  for (const name of BUCKET_NAMES) {
+  for (const name of [...BUCKET_NAMES, ...RELAY_NAMES]) {
     const { rows, alarm } = await app.stored(name);
     if (Object.keys(rows).length > 0 || alarm !== null) leftovers.push(name);
   }

@@ -28,6 +28,13 @@ function* checkCoverage(log: Log): Generator<string> {
     "a live denial": dueDenials(log.deniedVisits).length > 0,
     "a counter change": log.additions.some(({ value }) => value),
     "a permit": log.permits.some(({ grant }) => grant?.allowed),
+    "a call through a relay": log.relayed.length > 0,
+    "calls that a relay joined": log.relayed.some((calls) => calls > 1),
+    "a newcomer's admission": log.checks.some(
+      ({ newcomer, decision }) => newcomer && decision?.allowed,
+    ),
+    "a newcomer's refusal": refusals.some(({ newcomer }) => newcomer),
+    "a newcomer's counter change": log.additions.some(({ newcomer, value }) => newcomer && value),
     "a failed call": log.attempts.some(({ outcome }) => outcome === "unknown"),
   };
   for (const [what, happened] of Object.entries(seen))

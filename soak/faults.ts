@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Random } from "../sim/random.ts";
-import { BUCKET_NAMES, POOL_NAMES } from "./plan.ts";
+import { BUCKET_NAMES, POOL_NAMES, RELAY_NAMES } from "./plan.ts";
 import type { Log } from "./record.ts";
 import type { App } from "./sender.ts";
 
@@ -20,6 +20,7 @@ const FAILING_POOLS = POOL_NAMES.filter((name) => !name.includes("/eventual/"));
 
 export interface FaultTally {
   evictions: number;
+  "relays evicted": number;
   faults: number;
 }
 
@@ -34,7 +35,7 @@ export async function injectFaults(
   upMs: number,
   kills: number,
 ): Promise<FaultTally> {
-  const tally = { evictions: 0, faults: 0 };
+  const tally = { evictions: 0, "relays evicted": 0, faults: 0 };
   for (let life = 0; life <= kills; life++) {
     if (life > 0) {
       log.kills.push(Date.now());
@@ -59,6 +60,10 @@ export async function injectFaults(
         : app.evict(random.pick(BUCKET_NAMES));
       eviction.then(
         (evicted) => evicted && tally.evictions++,
+        () => {},
+      );
+      app.evict(random.pick(RELAY_NAMES)).then(
+        (evicted) => evicted && tally["relays evicted"]++,
         () => {},
       );
     } while (Date.now() < killAt);

@@ -1,5 +1,8 @@
 // What the soak deploys, and the keys that it uses.
+import { KEY_OF_ALL } from "../src/core/address.ts";
+import { FIRST_RELAYS } from "../src/objects/crowd.ts";
 import { poolsOf } from "../src/objects/pool/placement.ts";
+import { configSource } from "../test/support/deploy.ts";
 import { limitsOf } from "../test/support/key.ts";
 import type { LimitKey } from "./record.ts";
 
@@ -47,6 +50,16 @@ export const LIMIT_KEYS: readonly LimitKey[] = [
   SPARE_KEY,
 ];
 
+/** Every isolate shares these keys, so a newcomer asks a relay for them. The last is pooled. */
+export const RELAYED_KEYS: readonly LimitKey[] = [
+  ...keysOf("relayed-small", [TIERS[0]], [VARIANTS[0]]),
+  ...keysOf("relayed-large", [TIERS[1]], [VARIANTS[1]]),
+  ...keysOf("relayed-pool", [TIERS[1]], [VARIANTS[2]]),
+].map((each) => ({ ...each, key: KEY_OF_ALL }));
+
+/** A burst has more newcomers than an object has relays at first, so some calls are joined. */
+export const BURST = { clients: 2, requests: 12, newcomers: 0.8, pauseMs: 100 };
+
 /** A day's quota would last the whole run, so the soak moves on to a new key this often. */
 const QUOTA_KEY_MS = 5000;
 export const QUOTA = { limit: 400, period: "day" };
@@ -61,7 +74,15 @@ export const GATEWAY_IPS = ["192.0.2.1", "192.0.2.2", "192.0.2.3", "192.0.2.4"];
 export const PER_IP = { limit: 15, window: 3000 };
 export const SHARED = { limit: 45, window: 3000 };
 
-const POOLS = { pooled: 2, reserved: 1, eventual: 1, idle: 1, shared: 1, "pooled-quota": 1 };
+const POOLS = {
+  pooled: 2,
+  reserved: 1,
+  eventual: 1,
+  idle: 1,
+  shared: 1,
+  "pooled-quota": 1,
+  "relayed-pool": 1,
+};
 
 /** Requests to `/slow` have a cap on how many are in flight, and no other rule. */
 export const IN_FLIGHT = { concurrent: 2, holdMs: 150 };
@@ -76,7 +97,7 @@ const ORIGIN = `async (request) => {
 
 const SLOW = { paths: ["/slow"] };
 
-export const CONFIG = `{
+const CONFIG = `{
   origins: [{ target: ${ORIGIN} }],
   ...${JSON.stringify({
     timeout: "1s",
@@ -90,6 +111,15 @@ export const CONFIG = `{
     ],
   })} }`;
 
+export const WORKER = `import { createWorker } from "./src/index.ts";
+  import { withNewcomers } from "./soak/worker.ts";
+  const worker = withNewcomers(createWorker(${configSource(CONFIG)}));`;
+
+/** The counter and the bulkhead that bursts use are in the first of these. */
+const RELAYED_BUCKETS = ["default", "relayed-small", "relayed-large"].map(
+  (namespace) => `default/${namespace}/${KEY_OF_ALL}`,
+);
+
 /** Every bucket's object that the traffic touches. */
 export const BUCKET_NAMES = [
   ...LIMIT_KEYS.filter(({ namespace }) => namespace === "default").map(({ key }) => key),
@@ -97,7 +127,13 @@ export const BUCKET_NAMES = [
   ...BULKHEAD_KEYS,
 ]
   .map((key) => `default/default/${key}`)
-  .concat(GATEWAY_IPS.flatMap((ip) => [`default/per-ip/${ip}`, `default/in-flight/${ip}`]));
+  .concat(GATEWAY_IPS.flatMap((ip) => [`default/per-ip/${ip}`, `default/in-flight/${ip}`]))
+  .concat(RELAYED_BUCKETS);
+
+/** The relays that newcomers ask for those buckets. A request on loopback has no continent. */
+export const RELAY_NAMES = RELAYED_BUCKETS.flatMap((name) =>
+  Array.from({ length: FIRST_RELAYS }, (_, index) => `+relay/any/${index}/EDGEWEIR/${name}`),
+);
 
 export const POOL_NAMES = Object.entries(POOLS).flatMap(([namespace, pools]) =>
   poolsOf({ tenant: "default", namespace, pools })

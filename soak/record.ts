@@ -8,6 +8,8 @@ export interface Attempt {
   endedAt: number;
   /** `unknown` is a 503 or a lost connection: it may or may not have been applied. */
   outcome: "answered" | "unknown" | "hung" | "wrong-status";
+  /** It was served as by an isolate that had just started. */
+  newcomer: boolean;
 }
 
 /** A key that the soak charges, and how. */
@@ -82,6 +84,8 @@ export interface Log {
   /** Live denials that were acknowledged, oldest first. */
   denials: { ip: string; at: number }[];
   deniedVisits: DeniedVisit[];
+  /** For each call that a relay made to a bucket or a pool, how many isolates' calls it held. */
+  relayed: number[];
   /** When workerd was killed. */
   kills: number[];
   /** What a pool's key lacked after the pool had gone idle and then lost its memory. */
@@ -101,10 +105,21 @@ export function emptyLog(): Log {
     stays: [],
     denials: [],
     deniedVisits: [],
+    relayed: [],
     kills: [],
     lostToIdleness: 0,
     leftovers: [],
   };
+}
+
+export const NEWCOMER_HEADER = "soak-newcomer";
+
+/** Starts the line that an object logs for a call from a relay. */
+export const RELAYED_PREFIX = "soak: relayed ";
+
+export function relayedIn(logs: readonly string[]): number[] {
+  const lines = logs.filter((line) => line.startsWith(RELAYED_PREFIX));
+  return lines.map((line) => Number.parseInt(line.slice(RELAYED_PREFIX.length), 10));
 }
 
 /** Node and workerd read the same clock, but each rounds and caches it. */

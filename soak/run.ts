@@ -2,13 +2,14 @@
 // With --break, it passes only if the checker catches the fault.
 import { parseArgs } from "node:util";
 import { seededRandom } from "../sim/random.ts";
+import { KEY_OF_ALL } from "../src/core/address.ts";
 import { deploy } from "../test/support/deploy.ts";
 import { changeLive } from "./admin.ts";
 import { awaitCleanup, deleteQuotas, lossToIdleness } from "./aftermath.ts";
 import { dearestCrash, violationsIn } from "./checker.ts";
 import { injectFaults } from "./faults.ts";
-import { CONFIG, COUNTER_KEYS, ISOLATES, quotaKeyAt, SPARE_KEY } from "./plan.ts";
-import { emptyLog } from "./record.ts";
+import { BURST, COUNTER_KEYS, ISOLATES, quotaKeyAt, SPARE_KEY, WORKER } from "./plan.ts";
+import { emptyLog, relayedIn } from "./record.ts";
 import { SABOTAGE, sabotagePlugin } from "./sabotage.ts";
 import { Client } from "./traffic.ts";
 
@@ -40,24 +41,30 @@ const log = emptyLog();
 const app = await deploy({
   isolates: ISOLATES,
   plugins: sabotage && [sabotagePlugin(sabotage)],
-  config: CONFIG,
+  source: WORKER,
+  objectsFrom: "./soak/worker.ts",
 });
 try {
   const ended = new AbortController();
   const end = ended.signal;
-  const clientOf = (index: number): Client =>
-    new Client(app, log, seededRandom(seed * 1000 + index + 1));
+  const clientOf = (index: number, newcomers = 0): Client =>
+    new Client(app, log, seededRandom(seed * 1000 + index + 1), newcomers);
   const clients = Array.from({ length: CLIENTS }, (_, index) => clientOf(index));
+  const crowds = Array.from({ length: BURST.clients }, (_, index) =>
+    clientOf(CLIENTS + index, BURST.newcomers),
+  );
   const [tally] = await Promise.all([
     injectFaults(app, log, seededRandom(seed * 1000), seconds * 1000, kills).finally(() =>
       ended.abort(),
     ),
     changeLive(app, log, seededRandom(-seed), end),
     ...clients.map((client) => client.runUntil(end)),
+    ...crowds.map((client) => client.burstUntil(end)),
   ]);
+  log.relayed = relayedIn(app.logs);
   await app.setFaults({});
   // This reads the last value of each counter, and lets it expire.
-  for (const key of COUNTER_KEYS) await clientOf(0).add(key, 0, "1s");
+  for (const key of [...COUNTER_KEYS, KEY_OF_ALL]) await clientOf(0).add(key, 0, "1s");
   if (!sabotage) {
     await deleteQuotas(app, new Set(log.attempts.map(({ sentAt }) => quotaKeyAt(sentAt))));
     log.lostToIdleness = await lossToIdleness(app);
@@ -74,6 +81,8 @@ try {
     ...tally,
     requests: log.attempts.length,
     "failed or cut off": count(log.attempts, ({ outcome }) => outcome === "unknown"),
+    "calls through relays": log.relayed.reduce((sum, calls) => sum + calls, 0),
+    "calls that relays made": log.relayed.length,
     admitted: count(log.checks, ({ decision }) => decision?.allowed),
     refused: count(log.checks, ({ decision }) => decision?.allowed === false),
     waited: count(log.checks, ({ decision }) => decision?.waitedMs),

@@ -1,26 +1,29 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Random } from "../sim/random.ts";
+import { KEY_OF_ALL } from "../src/core/address.ts";
 import {
   BULKHEAD,
   BULKHEAD_KEYS,
+  BURST,
   COUNTER_KEYS,
   GATEWAY_IPS,
   LIMIT_KEYS,
   QUOTA,
   QUOTA_NAMESPACES,
   quotaKeyAt,
+  RELAYED_KEYS,
 } from "./plan.ts";
-import type { Log, Permit } from "./record.ts";
+import type { LimitKey, Log, Permit } from "./record.ts";
 import { type App, Sender } from "./sender.ts";
 
-/** One client, which sends one thing at a time and records each answer. */
+/** One client, which sends one thing or one burst at a time and records each answer. */
 export class Client {
   readonly #sender: Sender;
   readonly #log: Log;
   readonly #random: Random;
 
-  constructor(app: App, log: Log, random: Random) {
-    this.#sender = new Sender(app, log, random);
+  constructor(app: App, log: Log, random: Random, newcomers = 0) {
+    this.#sender = new Sender(app, log, random, newcomers);
     this.#log = log;
     this.#random = random;
   }
@@ -28,13 +31,27 @@ export class Client {
   async runUntil(end: AbortSignal): Promise<void> {
     while (!end.aborted) {
       const roll = this.#random.between(1, 23);
-      if (roll <= 14) await this.#checkLimit();
+      if (roll <= 14) await this.#checkLimit(this.#random.pick(LIMIT_KEYS));
       else if (roll <= 17)
         await this.add(this.#random.pick(COUNTER_KEYS), this.#random.between(1, 9));
       else if (roll <= 18) await this.holdPermit(this.#random.pick(BULKHEAD_KEYS));
       else if (roll <= 20) await this.#visit();
       else if (roll <= 22) await this.#spendQuota();
       else await this.#stay();
+    }
+  }
+
+  /** Sends bursts to the keys that every isolate shares. The gateway's `shared` rule has one. */
+  async burstUntil(end: AbortSignal): Promise<void> {
+    const kinds = [
+      ...RELAYED_KEYS.map((of) => () => this.#checkLimit(of)),
+      () => this.add(KEY_OF_ALL, this.#random.between(1, 9)),
+      () => this.holdPermit(KEY_OF_ALL),
+      () => this.#visit(),
+    ];
+    while (!end.aborted) {
+      await Promise.all(Array.from({ length: BURST.requests }, this.#random.pick(kinds)));
+      await sleep(BURST.pauseMs);
     }
   }
 
@@ -59,9 +76,8 @@ export class Client {
     permit.release = (await this.#post("bulkhead/release", { key, permit: body.permit })).attempt;
   }
 
-  async #checkLimit(): Promise<void> {
+  async #checkLimit(of: LimitKey): Promise<void> {
     const random = this.#random;
-    const of = random.pick(LIMIT_KEYS);
     const { namespace, key, options, consistency, plain } = of;
     const cost = random.pick(of.costs);
     const refunded = !plain && random.chance(0.1);
