@@ -1,5 +1,5 @@
 import { limitsIn } from "../judge/reading.ts";
-import { TROUBLES } from "../world/network.ts";
+import { TROUBLES, type Trouble } from "../world/network.ts";
 import type { Dice } from "./dice.ts";
 import { ADDRESSES, drawLimits, drawPatch, HOSTS } from "./draw-rules.ts";
 import type { Client, Config, Rule, Send, Step } from "./scenario.ts";
@@ -102,7 +102,7 @@ function drawLiveChange({ dice }: Stage, rule: Rule, at: number): Step {
   ]);
 }
 
-function drawTrouble({ dice }: Stage, of: string, at: number): Step {
+function drawTrouble({ dice }: Stage, of: string, at: number): Extract<Step, Trouble> {
   const kind = dice.pick(TROUBLES);
   const lateMs = kind.startsWith("late") ? dice.pick([200, 800, 3000]) : 0;
   const [forMs, share] = [dice.pick([200, 1500, 12_000]), dice.pick([0.1, 0.5, 1])];
@@ -125,6 +125,7 @@ export function drawCrowd(stage: Stage): Step[] {
       { at: during, do: "kill", place: dice.between(0, places - 1) },
       { at: during, do: "deploy", overMs: dice.pick([0, 3000]) },
       drawTrouble(stage, group(), during),
+      { ...drawTrouble(stage, group(), during), onlyRelays: true },
       drawAdminAction(stage, dice.pick(config.rules), client, during),
     ]);
   });

@@ -20,6 +20,7 @@ export interface Trouble {
   readonly kind: (typeof TROUBLES)[number];
   /** See `groupOf`. Without it, every object suffers. */
   readonly of?: string | undefined;
+  readonly onlyRelays?: true;
   readonly forMs: number;
   /** The share of calls that suffer. */
   readonly share: number;
@@ -112,8 +113,11 @@ export class Network {
   #troubleFor({ id }: SimulatedObject): Trouble | undefined {
     const { scheduler, random } = this.#host;
     return this.#troubles.find(
-      ({ of, until, share }) =>
-        scheduler.now < until && (of === undefined || of === groupOf(id)) && random.chance(share),
+      ({ of, onlyRelays, until, share }) =>
+        scheduler.now < until &&
+        (of === undefined || of === groupOf(id)) &&
+        (!onlyRelays || isRelay(id.name)) &&
+        random.chance(share),
     );
   }
 

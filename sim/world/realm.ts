@@ -1,5 +1,5 @@
 // Evaluates the bundle with globals that live in virtual time. Each evaluation is one isolate.
-import { createHash, timingSafeEqual } from "node:crypto";
+import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import type { Random } from "../random.ts";
 import { CONFIG_MODULE } from "./bundle.ts";
 import { type Context, currentContext, ownedPromise, runIn } from "./context.ts";
@@ -81,6 +81,9 @@ function cryptoOf(random: Random): object {
       timingSafeEqual,
       digest: async (_algorithm: string, data: Uint8Array) =>
         new Uint8Array(createHash("sha256").update(data).digest()).buffer,
+      importKey: async (_format: string, secret: Uint8Array) => secret,
+      sign: async (_algorithm: string, secret: Uint8Array, data: Uint8Array) =>
+        new Uint8Array(createHmac("sha256", secret).update(data).digest()).buffer,
     },
   };
 }

@@ -16,11 +16,6 @@ export const KEY_OF_ALL = "@all";
 /** The namespace of origins' breakers and bulkheads. */
 export const ORIGINS_NAMESPACE = "origins";
 
-/** Whether every request may need the bucket, wherever it comes from. */
-export function isSharedByAll({ namespace, key }: Address): boolean {
-  return key === KEY_OF_ALL || namespace === ORIGINS_NAMESPACE;
-}
-
 /** The name of the bucket's object. Part of the stored format: another name is another object. */
 export function nameOf({ tenant, namespace, key }: Address): string {
   return `${tenant}/${namespace}/${key}`;

@@ -36,7 +36,8 @@ export class EdgeweirBucket extends DurableObject<{ EDGEWEIR_INDEX?: IndexBindin
   readonly #waiters = new BulkheadWaiters();
   readonly #crowd = new Crowd();
   #loaded: StoredKey | undefined;
-  #relay: Relay | undefined;
+  /** By the object's id: Workers that share this class may each have an object of that name. */
+  #relays: Map<string, Relay> | undefined;
 
   /** Runs commands in order, at one instant, with at most one write. `listed`: index the key. */
   run(commands: readonly Command[], listed: boolean, caller?: Caller): ReplyText {
@@ -72,8 +73,11 @@ export class EdgeweirBucket extends DurableObject<{ EDGEWEIR_INDEX?: IndexBindin
 
   /** For a relay, whose name says which object it serves. Gives a `RelayReply` as JSON. */
   async relay(call: RelayCall): Promise<string> {
-    this.#relay ??= new Relay(call.to, this.env, this.ctx.id.jurisdiction);
-    return JSON.stringify(await this.#relay.pass(call));
+    const { to } = call;
+    this.#relays ??= new Map();
+    const relay = this.#relays.get(to.id) ?? new Relay(to, this.env, this.ctx.id.jurisdiction);
+    this.#relays.set(to.id, relay);
+    return JSON.stringify(await relay.pass(call));
   }
 
   /** Only cleans up and mends the index: no answer depends on it. */

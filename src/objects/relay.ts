@@ -22,6 +22,9 @@ interface Waiter {
 
 const MOST_COMMANDS = 5000;
 
+/** A call is held for this part of its caller's timeout at most. */
+const MOST_OF_TIMEOUT = 0.4;
+
 /** No round trip takes longer than this by its distance alone. */
 const LONGEST_TRIP_MS = 400;
 
@@ -71,6 +74,8 @@ export class Relay {
   /** When the first call since the last answer was sent. */
   #unansweredSince: number | undefined;
   #lastTripMs = 0;
+  /** The callers' `timeout`, as far as their calls show it. */
+  #timeoutMs = 0;
   #shortestTripMs = LONGEST_TRIP_MS;
 
   constructor(to: Destination, env: object, jurisdiction: string | undefined) {
@@ -81,6 +86,7 @@ export class Relay {
   pass(call: RelayCall): Promise<RelayReply> {
     const now = Date.now();
     this.#isolates.add(call.isolate, now);
+    this.#timeoutMs = Math.max(this.#timeoutMs, call.waitMs);
     return new Promise((answer) => {
       this.#waiters.push({ call, deadline: now + call.waitMs, answer });
       this.#sendWhenDue(now);
@@ -92,7 +98,8 @@ export class Relay {
     const tripMs = Math.max(this.#lastTripMs, now - (this.#unansweredSince ?? now));
     const lateMs = Math.max(0, tripMs - this.#shortestTripMs);
     const idle = this.#unansweredSince === undefined && this.#advice === undefined;
-    return Math.min(GAP_MS.most, (this.#advice?.gapMs ?? (idle ? 0 : GAP_MS.first)) + lateMs / 2);
+    const advisedMs = this.#advice?.gapMs ?? (idle ? 0 : GAP_MS.first);
+    return Math.min(GAP_MS.most, this.#timeoutMs * MOST_OF_TIMEOUT, advisedMs + lateMs / 2);
   }
 
   #sendWhenDue(now: number): void {

@@ -18,8 +18,12 @@ function shareOf(total: number, isolates: number): number {
 
 /** A share holds whole requests of this cost. */
 function shareOfLimit(limit: Limit, cost: number, isolates: number): Limit {
-  const part = (total: number): number => Math.min(total, cost * shareOf(total / cost, isolates));
-  return { ...limit, limit: part(limit.limit), capacity: part(limit.capacity) };
+  const part = (total: number, among: number): number =>
+    Math.min(total, cost * shareOf(total / cost, among));
+  // A small burst reaches only some of the isolates, so those share the whole rate.
+  const scarce = isolates > FEW_ISOLATES && limit.capacity < limit.limit;
+  const holders = scarce ? Math.min(isolates, limit.capacity / cost) : isolates;
+  return { ...limit, limit: part(limit.limit, holders), capacity: part(limit.capacity, isolates) };
 }
 
 /** The command under this isolate's share. `undefined` if that share can never admit it. */

@@ -1,32 +1,10 @@
-import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { apiRequest, gatewayRequest } from "../../sim/scenario/requests.ts";
-import { EPOCH } from "../../sim/scenario/scenario.ts";
-import { bundleWorker } from "../../sim/world/bundle.ts";
-import { ADMIN_TOKEN, World } from "../../sim/world/world.ts";
+import { describe, expect, test } from "vitest";
+import { apiRequest } from "../../sim/scenario/requests.ts";
+import { ADMIN_TOKEN } from "../../sim/world/world.ts";
+import { from, target, worldOf } from "./site.ts";
 
-let bundle;
-beforeAll(async () => {
-  bundle = await bundleWorker();
-});
-
-const target = "https://origin.example";
 const LAYERED = [{ name: "shop", target, layers: [{ type: "breaker" }, { type: "bulkhead" }] }];
 
-function worldOf(config, regions) {
-  const source = JSON.stringify({ origins: [{ target }], ...config });
-  const world = new World({ seed: 1, bundle, config: source, regions, epoch: EPOCH });
-  onTestFinished(() => world.close());
-  const pass = (ms) => world.scheduler.run(world.scheduler.now + ms);
-  async function ask(place, request) {
-    const exchange = world.send(place, request);
-    await pass(20_000);
-    return exchange;
-  }
-  const trouble = (kind, of) => world.network.start({ kind, of, forMs: 1e6, share: 1, lateMs: 0 });
-  return { world, pass, ask, trouble };
-}
-
-const from = (ip) => gatewayRequest({ ip });
 const outcome = ({ response }) => [response.status, response.headers.has("edgeweir-degraded")];
 const tookMs = ({ response, sentAt }) => response.at - sentAt;
 

@@ -3,15 +3,18 @@ import { type BulkheadPolicy, DEFAULT_BULKHEAD } from "../bulkhead/policy.ts";
 import type { BulkheadGrant, Command, PermitResult } from "./commands.ts";
 import { type KeyState, live } from "./state.ts";
 
-const MOST_WITHDRAWN = 64;
+/** Enough for a crowd whose calls are all late at once. */
+const MOST_WITHDRAWN = 10_000;
 
 /**
  * A caller that stops waiting sends a release, which can overtake its own request. The key remembers
  * such a release, so that the late request is not granted a permit that nobody would give back.
  */
 function noteWithdrawn(state: KeyState, permit: string): void {
-  state.withdrawn ??= [];
-  if (state.withdrawn.push(permit) > MOST_WITHDRAWN) state.withdrawn.shift();
+  state.withdrawn ??= new Set();
+  const { withdrawn } = state;
+  const [oldest = permit] = withdrawn;
+  if (withdrawn.add(permit).size > MOST_WITHDRAWN) withdrawn.delete(oldest);
 }
 
 function endUndecided(state: KeyState, permit: string): void {
@@ -51,7 +54,7 @@ export function acquire(
     return { ...grant(bulkhead, "refused", command, now), blockedMs: state.blockedUntil - now };
   }
   const undecided = countUndecided(state, now);
-  const admission = state.withdrawn?.includes(command.permit)
+  const admission = state.withdrawn?.has(command.permit)
     ? "refused"
     : bulkhead.acquire(command.permit, command.policy, now);
   if (admission !== "refused") {

@@ -47,7 +47,7 @@ export class KeyState {
   bulkhead: Bulkhead | undefined;
   counter: Counter | undefined;
   /** The last few permits that were released before they were asked for. It is never stored. */
-  withdrawn: string[] | undefined;
+  withdrawn: Set<string> | undefined;
   /** Permits whose requests another rule may be about to refuse, and until when. It is never stored. */
   undecided: Map<string, number> | undefined;
 

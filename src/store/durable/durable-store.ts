@@ -35,6 +35,13 @@ const ADMIN_CHANGES: ReadonlySet<Op> = new Set([
   "breaker-set",
 ]);
 
+/** Waits for an earlier call to the key's object, and gives what is then left of the timeout. */
+async function leftAfter(ahead: Promise<unknown>, timeoutMs: number): Promise<number> {
+  const startedAt = Date.now();
+  await withDeadline("the key's object", timeoutMs, () => ahead);
+  return timeoutMs - (Date.now() - startedAt);
+}
+
 /** Keys in Durable Objects, behind the isolate's fast paths: known refusals, leases, eventual keys. */
 export class DurableStore implements Store {
   readonly #transport: Transport;
@@ -137,9 +144,12 @@ export class DurableStore implements Store {
     }
     if (command.consistency !== "eventual") return this.#send(target, command);
     const { address, name, timeoutMs } = target;
+    const send = (ms: number): Promise<Decision> => this.#transport.send(address, command, ms);
     const source = {
       pooled: address.pools !== undefined,
-      ask: () => this.#transport.send(address, command, timeoutMs),
+      timeoutMs: this.#timeoutMs,
+      ask: (ahead?: Promise<unknown>) =>
+        ahead ? leftAfter(ahead, timeoutMs).then(send) : send(timeoutMs),
       report: (charge: Command<"charge">) => this.#transport.send(address, charge, this.#timeoutMs),
     };
     return this.#fast.eventual.decide(name, command, source, now);
@@ -172,9 +182,8 @@ export class DurableStore implements Store {
     let at = this.#fast.eventual.chargedAt(target.name, charge);
     let { timeoutMs } = target;
     if (typeof at !== "number") {
-      const [reported, startedAt] = [at, Date.now()];
-      at = await withDeadline("the key's object", timeoutMs, () => reported);
-      timeoutMs -= Date.now() - startedAt;
+      timeoutMs = await leftAfter(at, timeoutMs);
+      at = await at;
     }
     return this.#send<"limit" | "refund">(
       { ...target, timeoutMs },

@@ -61,7 +61,7 @@ export class KnownRefusals {
       const { reason, retryAfterMs } = each.decision;
       const blocked = reason === "blocked" && each.check.shadow === check.shadow;
       const waitMs = blocked ? 0 : (check.waitMs ?? 0);
-      const holds = now + waitMs < each.heardAt + (retryAfterMs ?? 0);
+      const holds = now + waitMs < each.heardAt + (retryAfterMs ?? Number.POSITIVE_INFINITY);
       return holds && (blocked || (!check.replaces && sameCheck(each.check, check)));
     });
     return refusal && aged(refusal.decision, Math.max(0, now - refusal.heardAt));

@@ -37,15 +37,15 @@ interface Route {
   /** The relay that failed last, and how many calls to relays have failed in a row. */
   failed: number | undefined;
   failures: number;
-  /** A relay has declined, so none is asked before this. */
+  /** Relays have declined or failed, so none is asked before this, unless the object can't cope. */
   directUntil: number;
 }
 
-/** How many isolates are taken to want an object that could not count them. */
-export const GUESSED_ISOLATES = { sharedByAll: 10, overloaded: 100 } as const;
+/** How many isolates are taken to want an object that all share, until it has counted them. */
+const GUESSED_ISOLATES = 10;
 
 const CROWD_MEMORY_MS = 5 * MINUTE;
-const DECLINED_MS = MINUTE;
+const DIRECT_MS = MINUTE;
 const MOST_RELAYS = 256;
 const MOST_FAILURES = 3;
 
@@ -68,20 +68,15 @@ export class Routes {
 
   /** A call is sent once. Only one that a relay has declined, and so not passed on, goes again. */
   async send<Result>(target: Target, batch: Batch, waitMs: number): Promise<Reply<Result>> {
-    const { namespace, name, locationHint, sharedByAll } = target;
+    const { name, sharedByAll } = target;
     this.#isolate ??= Math.floor(Math.random() * 2 ** 30);
     const route = this.#routes.get(name) ?? (sharedByAll ? this.#firstRoute(name) : undefined);
-    try {
-      const relayed = route !== undefined && route.relays > 0 && Date.now() >= route.directUntil;
-      const reply =
-        (relayed && (await this.#relay(route, target, batch, waitMs))) ||
-        (await runBatch(stubOf(namespace, name, locationHint, waitMs), batch, this.#isolate));
-      this.#hear(name, reply.crowd);
-      return reply as Reply<Result>;
-    } catch (error) {
-      if (isOverloaded(error)) this.#suspect(this.detour(name), GUESSED_ISOLATES.overloaded);
-      throw error;
-    }
+    const relayed = route !== undefined && route.relays > 0 && Date.now() >= route.directUntil;
+    const reply =
+      (relayed && (await this.#relay(route, target, batch, waitMs))) ||
+      (await this.#call(target, batch, waitMs));
+    this.#hear(name, reply.crowd);
+    return reply as Reply<Result>;
   }
 
   /** Sends the object's calls through relays, until it says that it is not crowded. */
@@ -109,7 +104,7 @@ export class Routes {
 
   #firstRoute(name: string): Route {
     const route = this.detour(name);
-    this.#suspect(route, GUESSED_ISOLATES.sharedByAll);
+    this.#suspect(route, GUESSED_ISOLATES);
     return route;
   }
 
@@ -129,6 +124,21 @@ export class Routes {
     route.crowdedUntil = Date.now() + CROWD_MEMORY_MS;
   }
 
+  /** An object that is overloaded, or crowded and slow, needs relays even if they failed lately. */
+  async #call(target: Target, batch: Batch, waitMs: number): Promise<Reply<unknown>> {
+    const { namespace, name, locationHint } = target;
+    const sentAt = Date.now();
+    try {
+      const object = stubOf(namespace, name, locationHint, waitMs);
+      const reply = await runBatch(object, batch, this.#isolate as number);
+      if (reply.crowd && Date.now() - sentAt > waitMs / 2) this.detour(name).directUntil = 0;
+      return reply;
+    } catch (error) {
+      if (isOverloaded(error)) this.detour(name).directUntil = 0;
+      throw error;
+    }
+  }
+
   /** Gives nothing if the relay declines. */
   async #relay(
     route: Route,
@@ -136,6 +146,8 @@ export class Routes {
     batch: Batch,
     waitMs: number,
   ): Promise<Reply<unknown> | undefined> {
+    // A test or a tracer may have put a stand-in with only `getByName` in the binding's place.
+    if (typeof namespace.idFromName !== "function") return undefined;
     const { continent, locationHint: nearby } = placeOfIsolate();
     const drawn = Math.floor(Math.random() * route.relays);
     const index = drawn === route.failed ? route.relays : drawn;
@@ -156,7 +168,7 @@ export class Routes {
     route.failures = 0;
     if ("results" in reply) return reply;
     if ("declined" in reply) {
-      route.directUntil = Date.now() + DECLINED_MS;
+      route.directUntil = Date.now() + DIRECT_MS;
       return undefined;
     }
     this.#suspect(route, reply.isolates);
@@ -167,7 +179,8 @@ export class Routes {
   #blame(route: Route, index: number, error: unknown): unknown {
     route.failed = index;
     route.failures = (route.failures + 1) % MOST_FAILURES;
-    route.relays = route.failures === 0 ? 0 : Math.min(MOST_RELAYS, route.relays * 2);
+    route.relays = Math.min(MOST_RELAYS, route.relays * 2);
+    if (route.failures === 0) route.directUntil = Date.now() + DIRECT_MS;
     return error;
   }
 }

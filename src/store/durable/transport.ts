@@ -1,4 +1,10 @@
-import { type Address, addressOf, isSharedByAll, nameOf } from "../../core/address.ts";
+import {
+  type Address,
+  addressOf,
+  KEY_OF_ALL,
+  nameOf,
+  ORIGINS_NAMESPACE,
+} from "../../core/address.ts";
 import type { BucketView, BulkheadGrant, Command, Op, Result } from "../../core/key/commands.ts";
 import { feedOf } from "../../key-index/feed.ts";
 import type { IndexBinding } from "../../key-index/shards.ts";
@@ -28,11 +34,20 @@ export interface TransportSettings {
 /** An object that has not answered after this long may be crowded, so the next call takes a relay. */
 const LATE_MS = 250;
 
+/** A waiter at a crowded bulkhead asks this often, but a request may make only so many calls. */
 const CLAIM_EVERY_MS = 50;
+const MOST_CLAIMS = 100;
+
+const isOfLayer = (op: Op): boolean => op.startsWith("breaker-") || op.startsWith("bulkhead-");
+
+/** Whether every request may need the bucket, wherever it comes from. */
+function isSharedByAll({ namespace, key }: Address, op: Op): boolean {
+  return key === KEY_OF_ALL || (namespace === ORIGINS_NAMESPACE && isOfLayer(op));
+}
 
 /** Breakers, bulkheads and counters keep an object each, even in a pooled namespace. */
 function needsOwnObject(op: Op): boolean {
-  return op === "counter" || op.startsWith("breaker-") || op.startsWith("bulkhead-");
+  return op === "counter" || isOfLayer(op);
 }
 
 /** Any limits, block or override in the key's own object date from before the pools: leave them out. */
@@ -62,7 +77,7 @@ export class Transport {
     this.#fast = fastPathsOf(binding);
   }
 
-  /** Commands for one key reach its object in the order in which they were given. */
+  /** Commands for one key keep their order within a call. A call that is late may be overtaken. */
   send<O extends Op>(
     address: Address,
     command: { readonly op: O } & Command<O>,
@@ -83,7 +98,7 @@ export class Transport {
     while (this.#fast.bucketRoutes.isolatesAt(name, Date.now()) > 1 && Date.now() < giveUpAt) {
       const grant = await this.send<"bulkhead-claim">(address, command, timeoutMs);
       if (!grant.waiting) return grant;
-      await sleep(CLAIM_EVERY_MS);
+      await sleep(Math.max(CLAIM_EVERY_MS, command.policy.maxWaitMs / MOST_CLAIMS));
     }
     return stubOf(this.#binding, name, this.#settings.locationHint, timeoutMs).claim(command);
   }
@@ -96,7 +111,7 @@ export class Transport {
     const { bucketRoutes, poolRoutes } = this.#fast;
     if (address.pools && !needsOwnObject(op)) {
       const { name } = poolOf(address, address.pools);
-      return isSharedByAll(address) ? poolRoutes.isolatesAt(name, now) : 1;
+      return isSharedByAll(address, op) ? poolRoutes.isolatesAt(name, now) : 1;
     }
     return isAddress(address.key) ? 1 : bucketRoutes.isolatesAt(nameOf(address), now);
   }
@@ -128,7 +143,7 @@ export class Transport {
       // One client's object is late because it is new, and a new relay would be later still.
       if (lateMs >= LATE_MS && !isAddress(address.key)) bucketRoutes.detour(name);
       const namespace = this.#binding as unknown as Target["namespace"];
-      const sharedByAll = isSharedByAll(address);
+      const sharedByAll = isSharedByAll(address, command.op);
       const target = { namespace, binding, name, locationHint, sharedByAll };
       const reply = await bucketRoutes.send<Result | Fault>(target, { commands, listed }, waitMs);
       if (reply.index && index) feedOf(index).add(address, reply.index, Date.now());
@@ -151,7 +166,7 @@ export class Transport {
       const keys = batch.map((pending) => pending.key);
       const commands = batch.map((pending) => pending.command);
       if (lateMs >= LATE_MS) poolRoutes.detour(place.name);
-      const target = pools.target(place, isSharedByAll(address));
+      const target = pools.target(place, isSharedByAll(address, command.op));
       const reply = await poolRoutes.send<Result | Fault>(target, { keys, commands }, waitMs);
       if (reply.crowd) {
         const key = `(pool ${addressOf(place.name).key})`;

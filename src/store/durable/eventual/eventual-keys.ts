@@ -13,8 +13,10 @@ import { nearUntil, OVERRIDDEN_FOR_MS, type Report, receiptOf, Tally } from "./t
 export interface EventualSource {
   /** Reports for many keys share a call. Otherwise each takes one. */
   readonly pooled: boolean;
-  /** Sends the check that is being decided. */
-  ask(): Promise<Decision>;
+  /** A report has been answered, or has failed, after this long. */
+  readonly timeoutMs: number;
+  /** Sends the check that is being decided, once `ahead` has ended. */
+  ask(ahead?: Promise<unknown>): Promise<Decision>;
   report(charge: Command<"charge">): Promise<Decision>;
 }
 
@@ -22,6 +24,8 @@ interface Unsettled {
   readonly tally: Tally;
   readonly source: EventualSource;
   usedAt: number;
+  /** The reports that are on their way. */
+  reporting?: { readonly ended: Promise<unknown>; readonly until: number } | undefined;
 }
 
 /** Leaves time for the call, so that the object has an admission within a second. */
@@ -44,6 +48,10 @@ const MOST_SETTLED_BYTES = 3_000_000;
 
 /** No charge has this instant, so a refund that names it can't take back another request's. */
 const UNKNOWN_INSTANT = 0;
+
+function reportsOnTheWay({ reporting }: Unsettled, now: number): Promise<unknown> | undefined {
+  return reporting && now < reporting.until ? reporting.ended : undefined;
+}
 
 /** Until when a command may leave its key blocked, overridden or near its limit. */
 function nearAfter(command: Command, now: number): number {
@@ -83,8 +91,11 @@ export class EventualKeys {
     // Only the object can hold a charge.
     const admitted = check.hold ? undefined : tally.admit(check.cost, now);
     if (admitted === undefined) {
+      // A report made now shares the check's call. The check must not overtake an earlier one.
+      const behind = reportsOnTheWay(entry, now) !== undefined;
       this.#report(name, entry);
-      return this.#track(name, entry, check.cost, source.ask());
+      const ahead = behind ? reportsOnTheWay(entry, now) : undefined;
+      return this.#track(name, entry, check.cost, source.ask(ahead));
     }
     if (!wasWaiting) this.#waitingWeight += source.pooled ? 1 : OWN_OBJECT_WEIGHT;
     if (this.#waitingWeight >= MOST_REPORTED_AT_ONCE) this.#reportAll();
@@ -204,6 +215,11 @@ export class EventualKeys {
         return UNKNOWN_INSTANT;
       },
     );
+    const now = Date.now();
+    const ended = Promise.all([reportsOnTheWay(entry, now), report.at]).then(() => {
+      if (entry.reporting?.ended === ended) entry.reporting = undefined;
+    });
+    entry.reporting = { ended, until: now + entry.source.timeoutMs };
   }
 
   #track(name: string, entry: Unsettled, cost: number, sent: Promise<Decision>): Promise<Decision> {
