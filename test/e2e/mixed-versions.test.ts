@@ -30,7 +30,7 @@ const NEW_RULES = [
 ];
 
 /** Deploys a mix for the tests of one `describe`, with two isolates. */
-function useMix(mix, rules) {
+function useMix(mix, rules, options) {
   const app = {
     /** How many of these requests, sent at once through both isolates, were admitted. */
     async admitted(times, path, ip) {
@@ -46,7 +46,7 @@ function useMix(mix, rules) {
   beforeAll(async () => {
     // With "deny", a call that an object does not understand shows as a 503.
     const config = withOrigin({ rules, onFailure: "deny" });
-    Object.assign(app, await deploy({ ...mixOf(mix, config), isolates: 2 }));
+    Object.assign(app, await deploy({ ...mixOf(mix, config), isolates: 2, ...options }));
   });
   afterAll(() => app.dispose());
   return app;
@@ -128,13 +128,54 @@ function testReleasedFeatures(app) {
   });
 }
 
+/** `relayed` says whether the Worker asks a relay, and the relay has the code to take the call. */
+function testSharedObjects(app, { relayed }) {
+  /** Gives a function that says whether any of the object's first relays has taken a call. */
+  async function watchRelays(object) {
+    const meters = await atOnce(8, (index) => app.meter(`+relay/any/${index}/${object}`));
+    return async () => (await atOnce(8, (index) => meters[index]())).some(({ calls }) => calls > 0);
+  }
+  const send = (path, body) => (i) =>
+    call(app, `POST /v1/${path}`, { key: "@all", ...body }, { isolate: i % 2 });
+
+  it("applies each command for everyone's key once, and holds its limit", async () => {
+    const wasRelayed = await watchRelays("EDGEWEIR/default/once/@all");
+    const sums = await atOnce(6, send("counter", { namespace: "once", op: "add" }));
+    expect(sums.map(({ value }) => value).sort()).toEqual([1, 2, 3, 4, 5, 6]);
+    expect(await wasRelayed()).toBe(relayed);
+
+    const decisions = await atOnce(8, send("limit", { namespace: "everyone", ...hourly(5) }));
+    expect(tally(decisions.map(({ allowed }) => allowed))).toEqual({ true: 5, false: 3 });
+    expect(await app.used("everyone", "@all")).toBe(5);
+  });
+
+  it("knows a new API key and a revoked one in an isolate that made neither", async () => {
+    const [kept, revoked] = await inTurn(2, () =>
+      call(app, "POST /v1/admin/keys", { tenant: "zeta" }),
+    );
+    await call(app, `DELETE /v1/admin/keys/${revoked.id}`);
+    const statusWith = async ({ token }) =>
+      (await app.api("POST /v1/peek", { key: "k", ...hourly(1) }, { token, isolate: 1 })).status;
+    expect([await statusWith(kept), await statusWith(revoked)]).toEqual([200, 401]);
+  });
+}
+
 describe("the released Worker with these objects", () => {
-  testReleasedFeatures(useMix({ worker: "released", objects: "current" }, RELEASED_RULES));
+  const app = useMix({ worker: "released", objects: "current" }, RELEASED_RULES);
+  testReleasedFeatures(app);
+  testSharedObjects(app, { relayed: false });
+});
+
+describe("this Worker and these relays with the released objects", () => {
+  const objectsFrom = "./test/support/new-relays.ts";
+  const app = useMix({ worker: "current", objects: "released" }, [], { objectsFrom });
+  testSharedObjects(app, { relayed: true });
 });
 
 describe("this Worker with the released objects", () => {
   const app = useMix({ worker: "current", objects: "released" }, [...RELEASED_RULES, ...NEW_RULES]);
   testReleasedFeatures(app);
+  testSharedObjects(app, { relayed: false });
 
   it("holds an eventual limit through one isolate, and hears of a block", async () => {
     const ip = newIp();
