@@ -50,6 +50,9 @@ export const LIMIT_KEYS: readonly LimitKey[] = [
   SPARE_KEY,
 ];
 
+/** A fault in one of these shows only once the key is well past its limit. */
+export const PRESSED_KEYS = LIMIT_KEYS.filter(({ key }) => /^(eventual|busy)-0$/.test(key));
+
 /** Every isolate shares these keys, so a newcomer asks a relay for them. The last is pooled. */
 export const RELAYED_KEYS: readonly LimitKey[] = [
   ...keysOf("relayed-small", [TIERS[0]], [VARIANTS[0]]),

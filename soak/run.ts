@@ -8,7 +8,15 @@ import { changeLive } from "./admin.ts";
 import { awaitCleanup, deleteQuotas, lossToIdleness } from "./aftermath.ts";
 import { dearestCrash, violationsIn } from "./checker.ts";
 import { injectFaults } from "./faults.ts";
-import { BURST, COUNTER_KEYS, ISOLATES, quotaKeyAt, SPARE_KEY, WORKER } from "./plan.ts";
+import {
+  BURST,
+  COUNTER_KEYS,
+  ISOLATES,
+  PRESSED_KEYS,
+  quotaKeyAt,
+  SPARE_KEY,
+  WORKER,
+} from "./plan.ts";
 import { emptyLog, relayedIn } from "./record.ts";
 import { SABOTAGE, sabotagePlugin } from "./sabotage.ts";
 import { Client } from "./traffic.ts";
@@ -60,6 +68,7 @@ try {
     changeLive(app, log, seededRandom(-seed), end),
     ...clients.map((client) => client.runUntil(end)),
     ...crowds.map((client) => client.burstUntil(end)),
+    ...PRESSED_KEYS.map((of, index) => clientOf(2 * CLIENTS + index).pressUntil(of, end)),
   ]);
   log.relayed = relayedIn(app.logs);
   await app.setFaults({});

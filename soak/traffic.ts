@@ -41,6 +41,11 @@ export class Client {
     }
   }
 
+  /** Keeps the key past its limit, even when the machine is slow. */
+  async pressUntil(of: LimitKey, end: AbortSignal): Promise<void> {
+    while (!end.aborted) await this.#checkLimit(of);
+  }
+
   /** Sends bursts to the keys that every isolate shares. The gateway's `shared` rule has one. */
   async burstUntil(end: AbortSignal): Promise<void> {
     const kinds = [

@@ -6,7 +6,7 @@ const PERIOD_MS = SECOND / 2;
 // An object serves about 1,000 calls a second. These rates leave room for one that is half as fast.
 const CROWDED_FROM = 300;
 const CROWDED_DOWN_TO = 150;
-const CALLS_FROM_RELAYS = 350;
+const CALLS_WHEN_CROWDED = 350;
 const CALLS_TO_A_RELAY = 400;
 
 /** An isolate keeps one call in flight, so fewer than these can't make a long queue. */
@@ -43,14 +43,14 @@ export class RecentIsolates {
 interface Period {
   readonly startedAt: number;
   demand: number;
-  fromRelays: number;
+  calls: number;
   byContinent: Map<string, number> | undefined;
 }
 
 const periodFrom = (startedAt: number): Period => ({
   startedAt,
   demand: 0,
-  fromRelays: 0,
+  calls: 0,
   byContinent: undefined,
 });
 
@@ -71,12 +71,12 @@ export class Crowd {
   hear(caller: Caller | undefined, now: number): Advice | undefined {
     if (caller === undefined) return undefined;
     const period = this.#periodAt(now);
+    period.calls++;
     const direct = typeof caller === "number";
     if (direct) period.demand++;
     else {
       const { continent, isolates } = caller;
       period.demand += isolates.length;
-      period.fromRelays++;
       period.byContinent ??= new Map();
       period.byContinent.set(continent, (period.byContinent.get(continent) ?? 0) + isolates.length);
     }
@@ -110,9 +110,9 @@ export class Crowd {
     if (ageMs >= 0 && ageMs < PERIOD_MS && ended !== NO_PERIOD) return ended;
     this.#last = ageMs < 2 * PERIOD_MS ? ended : NO_PERIOD;
     this.#current = periodFrom(now);
-    if (ended.fromRelays > 0) {
-      // The gap moves toward the one at which all the relays together make their share of calls.
-      const change = Math.max(0.5, perSecond(ended.fromRelays) / CALLS_FROM_RELAYS);
+    if (ended.byContinent !== undefined) {
+      // Direct calls count too, so the gap widens for as long as the object works off a queue.
+      const change = Math.max(0.5, perSecond(ended.calls) / CALLS_WHEN_CROWDED);
       this.#gapMs = Math.round(Math.min(GAP_MS.most, Math.max(GAP_MS.least, this.#gapMs * change)));
     }
     return this.#current;

@@ -87,7 +87,13 @@ export class Relay {
     const now = Date.now();
     this.#isolates.add(call.isolate, now);
     this.#timeoutMs = Math.max(this.#timeoutMs, call.waitMs);
-    return new Promise((answer) => {
+    return new Promise((resolve) => {
+      // Each caller hears by its own deadline, so that it does not blame the relay for the object.
+      const timer = setTimeout(() => resolve(this.#failure("no answer came in time")), call.waitMs);
+      const answer = (reply: RelayReply): void => {
+        clearTimeout(timer);
+        resolve(reply);
+      };
       this.#waiters.push({ call, deadline: now + call.waitMs, answer });
       this.#sendWhenDue(now);
     });
