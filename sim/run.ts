@@ -88,8 +88,8 @@ async function showSeed(seed: number, bundle: string): Promise<Verdict[]> {
   return [await runSeed(seed, bundle)];
 }
 
-/** Prints the totals, and for each kind of finding its seeds and the first of them, shrunk. */
-async function summarise(verdicts: readonly Verdict[], bundle: string): Promise<string[]> {
+/** Prints the totals, and for each kind of finding its seeds. With `bundle`, it shrinks the first. */
+async function summarise(verdicts: readonly Verdict[], bundle?: string): Promise<string[]> {
   const total = (field: Exclude<keyof Verdict, "findings">): string =>
     verdicts.reduce((sum, verdict) => sum + verdict[field], 0).toLocaleString("en");
   const found = verdicts.flatMap(({ seed, findings }) =>
@@ -99,7 +99,8 @@ async function summarise(verdicts: readonly Verdict[], bundle: string): Promise<
   for (const [kind, findings] of kinds) {
     const seeds = findings.map(({ seed }) => seed);
     console.log(`${kind}, in ${seeds.length} of the seeds: ${seeds.slice(0, 30).join(" ")}`);
-    console.log(`${await explain(seeds[0] as number, kind, bundle)}\n`);
+    const [{ seed, what }] = findings as [(typeof findings)[number]];
+    console.log(`${bundle ? await explain(seed, kind, bundle) : what}\n`);
   }
   console.log(
     `Simulated: ${verdicts.length.toLocaleString("en")} seeds, ${total("requests")} requests, ` +
@@ -133,7 +134,8 @@ if (flags.workload !== undefined) {
     flags.seed !== undefined && flags.seeds === undefined
       ? await showSeed(range[0], bundle)
       : await runSeeds(bundle, range, ({ findings }) => findings.some(({ kind }) => catches(kind)));
-  const kinds = await summarise(verdicts, bundle);
+  // Shrinking is slow, and a search for a deliberate fault knows the cause already.
+  const kinds = await summarise(verdicts, sabotage && flags.seeds ? undefined : bundle);
   if (sabotage) console.log(`The fault was ${kinds.some(catches) ? "caught" : "not caught"}.`);
   process.exitCode = (sabotage ? kinds.some(catches) : kinds.length === 0) ? 0 : 1;
 }

@@ -45,7 +45,7 @@ test("the alert rules read only metrics that exist", async () => {
     "utf8",
   );
   const text = toPrometheus(
-    { running: [], namespaces: [], topRefused: [], breakers: [] },
+    { running: [], namespaces: [], topRefused: [], breakers: [], conditions: [] },
     "t",
     "5m",
   );

@@ -10,6 +10,9 @@ function simulate(...flags) {
   });
 }
 
+/** The search for each fault starts here to save time. If the draws change, it goes on further. */
+const FIRST_CAUGHT_AT = { persistence: 18, batching: 4, reserve: 215, eventual: 144 };
+
 describe("npm run simulate", () => {
   test("the judge finds nothing in a fixed set of seeds", async () => {
     const { code, output } = await simulate("--seeds", "60");
@@ -18,9 +21,17 @@ describe("npm run simulate", () => {
   });
 
   test.each(Object.keys(SABOTAGE))("the judge catches the fault %s", async (name) => {
-    const { code, output } = await simulate("--break", name, "--seeds", "2000");
+    const seeds = ["--seed", String(FIRST_CAUGHT_AT[name]), "--seeds", "2000"];
+    const { code, output } = await simulate("--break", name, ...seeds);
     expect(output).toContain("The fault was caught.");
     expect(code).toBe(0);
+  });
+
+  test("a failure prints its seed, and a shrunk scenario", async () => {
+    const { output } = await simulate("--break", "batching", "--seed", "5");
+    const [whole, shrunk] = output.split(/^Seed 5: too many/m);
+    expect(shrunk).toMatch(/Steps:.*History:.*<-- here/s);
+    expect(shrunk.split("do: ").length).toBeLessThan(whole.split("do: ").length / 2);
   });
 
   test("one seed gives one history", async () => {

@@ -83,6 +83,7 @@ test.each([
     await vi.advanceTimersByTimeAsync(1000);
   }
   expect(world.calls).toBe(4);
+  await vi.advanceTimersByTimeAsync(20_000);
   expect(world.drain("t").totals.refused).toBe(65);
 });
 
