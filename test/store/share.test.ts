@@ -37,6 +37,13 @@ describe("a share", () => {
     expect([own?.limits[0].limit, own?.limits[0].capacity]).toEqual([row.share, row.share]);
   });
 
+  it("of a small burst comes with a larger part of the rate", async () => {
+    const limits = limitsOf({ limit: 1000, window: "1s", algorithm: "token-bucket", burst: 20 });
+    const own = (await withLuck(0.96))({ op: "limit", limits, cost: 1 }, 400);
+    // Twenty of the isolates are this lucky.
+    expect(own.limits[0]).toMatchObject({ limit: 50, capacity: 1 });
+  });
+
   it("divides a bulkhead and its queue, and leaves alone what can never fit", async () => {
     const underShare = await withLuck(0);
     const acquire = { op: "bulkhead-acquire", policy: { maxConcurrent: 500, maxQueue: 200 } };
