@@ -35,7 +35,8 @@ export function refuses({ plan, decision }: RuleResult): boolean {
 }
 
 export function chargeOf({ decision, hold }: RuleResult): ChargeRef {
-  return { at: decision.at, hold, waitedMs: decision.waitedMs, decision };
+  const names = decision.limits.map(({ name }) => name);
+  return { at: decision.at, hold, waitedMs: decision.waitedMs, names, decision };
 }
 
 /** The request does not wait for these commands. A later one for the key still comes after them. */

@@ -56,3 +56,19 @@ it("an override that has ended is not shown, and goes when its charges do", () =
   key.hit(60_001);
   expect(key.saved()).not.toContain("override");
 });
+
+it.each(["override", "clear-override"])(
+  "a refund finds a charge that was made at the instant of %s",
+  (op) => {
+    const key = testKey({ name: "own", limit: 5, window: "1m" });
+    const limits = limitsOf({ name: "given", limit: 5, window: "1m" });
+    if (op === "clear-override") key.run("override", 0, { limits });
+    const before = key.hit(10);
+    key.run(op, 10, { limits });
+    key.hit(10);
+    const [{ name }] = before.limits;
+    key.run("refund", 20, { at: before.at, names: [name] });
+    const used = key.run("inspect", 20).limits.filter((limit) => limit.used > 0);
+    expect(used.map((limit) => limit.name)).toEqual([name === "own" ? "given" : "own"]);
+  },
+);

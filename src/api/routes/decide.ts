@@ -58,6 +58,7 @@ async function limit({
           cost,
           at: decision.at,
           waitedMs: decision.waitedMs,
+          names: decision.limits.map(({ name }) => name),
           decision,
         })
         .catch((error: unknown) => warn("refund-failed", error));

@@ -35,6 +35,8 @@ export interface ChargeRef {
   readonly hold?: number | undefined;
   /** A turn was booked this long before `at`, under the limits of that time. */
   readonly waitedMs?: number | undefined;
+  /** The limits' names. They tell which came first, if an override began or ended at that instant. */
+  readonly names?: readonly string[] | undefined;
   /**
    * The decision itself, if the caller has kept it. An eventual store finds the charge by this, since
    * it decides by another clock than the object's. It is not sent to the object.

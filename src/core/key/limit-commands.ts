@@ -127,18 +127,30 @@ function earnsBan(state: KeyState, check: LimitArguments, now: number): boolean 
   return !fitsWithout(state, holds, { limits, cost: check.cost }, check.waitMs ?? 0, now);
 }
 
-/** The limits that a charge at `at` was made under, though an override has since begun or ended. */
-function limitsCharged({ override }: KeyState, check: Check, at: number): readonly Limit[] {
-  const overridden = override && (override.since ?? 0) <= at && at < override.expiresAt;
-  return overridden ? override.limits : check.limits;
+/** The limits that a charge was made under, though an override has since begun or ended. */
+function limitsCharged(
+  { override }: KeyState,
+  check: Check,
+  { at, waitedMs = 0, names }: ChargeRef,
+  now: number,
+): readonly Limit[] {
+  if (override === undefined) return check.limits;
+  const { since = 0, expiresAt } = override;
+  const madeAt = Math.min(at - waitedMs, now);
+  const [likely, other] =
+    since <= madeAt && madeAt < expiresAt
+      ? [override.limits, check.limits]
+      : [check.limits, override.limits];
+  const named = (limits: readonly Limit[]): boolean =>
+    limits.length === names?.length && limits.every(({ name }) => names.includes(name));
+  const tied = madeAt === since || madeAt === expiresAt;
+  return tied && named(other) && !named(likely) ? other : likely;
 }
 
 function giveBack(state: KeyState, check: Check, charge: ChargeRef, now: number): void {
-  const { at, hold, waitedMs = 0 } = charge;
+  const { at, hold } = charge;
   let changed = endHold(state, hold);
-  for (const limit of check.cost > 0
-    ? limitsCharged(state, check, Math.min(at - waitedMs, now))
-    : []) {
+  for (const limit of check.cost > 0 ? limitsCharged(state, check, charge, now) : []) {
     if (state.gauge(limit)?.refund(check.cost, at, now)) changed = true;
   }
   if (changed) state.changed(now);

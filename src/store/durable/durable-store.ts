@@ -185,9 +185,11 @@ export class DurableStore implements Store {
       timeoutMs = await leftAfter(at, timeoutMs);
       at = await at;
     }
+    // The limits that admitted an eventual charge may not be those that its report met.
+    const names = at === charge.at ? charge.names : undefined;
     return this.#send<"limit" | "refund">(
       { ...target, timeoutMs },
-      commandFor({ at, hold: charge.hold, waitedMs: charge.waitedMs }),
+      commandFor({ at, hold: charge.hold, waitedMs: charge.waitedMs, names }),
     );
   }
 
