@@ -78,10 +78,12 @@ async function askAgain(
   const { clock, deadline } = scope;
   let result = refusal;
   for (let pauseMs = FIRST_PAUSE_MS; result.decision.contested; pauseMs *= 2) {
-    if (deadline.leftMs - pauseMs < deadline.timeoutMs / 2) break;
+    const tooLate = (): boolean => deadline.leftMs - pauseMs < deadline.timeoutMs / 2;
+    if (tooLate()) break;
     // A request that a later rule will refuse must not take the room from one that would pass.
     const foreseen = await foreseeRefusals(unasked, 0, scope);
     if (foreseen.length > 0) return { ...result, foreseen };
+    if (tooLate()) break;
     await deadline.during(clock.sleep(pauseMs));
     const again = await ask();
     // The object has refused, which `onFailure` must not overrule.

@@ -64,6 +64,12 @@ describe("where features meet", () => {
     expect(statuses((await run("eventualPushedOut")).sentAt(25_000))).toEqual(Array(40).fill(429));
   });
 
+  test("a contested request whose object falls silent waits no longer than the timeout", async () => {
+    const { sentAt } = await run("contestedAndSilent");
+    const times = sentAt(2000).map((each) => Math.floor(each.response.at - each.sentAt));
+    expect(Math.max(...times)).toBe(1000);
+  });
+
   test("a client that leaves frees the origin and its permit", async () => {
     const { sentAt } = await run("clientLeaves");
     expect(sentAt(0)[0].originCalls[0].endedAt).toBe(600);

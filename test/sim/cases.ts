@@ -74,6 +74,14 @@ export const CASES = {
     ],
     { live: true, stats: false },
   ),
+  contestedAndSilent: scenario(
+    [{ name: "r", key: [], concurrent: 1, limit: 100, window: 8000 }],
+    [
+      send(0),
+      send(2000, { times: 3, everyMs: 1 }),
+      { at: 2040, do: "trouble", kind: "silence", of: "r", forMs: 5000, share: 1, lateMs: 0 },
+    ],
+  ),
   clientLeaves: scenario(
     [{ name: "r", concurrent: 1 }],
     [send(0, { takesMs: 2000, leavesAfterMs: 600 }), send(1000)],
