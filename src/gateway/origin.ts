@@ -24,8 +24,8 @@ import { waitUntil } from "../runtime/workers.ts";
 import { edgeCacheStore } from "./layers/edge-cache.ts";
 import {
   handlerOf,
+  OriginCall,
   type OriginLayerOptions,
-  type OriginScope,
   originLayersSchema,
 } from "./layers/origin-layers.ts";
 import { RejectedPreflights } from "./layers/preflight.ts";
@@ -110,12 +110,17 @@ function encodingFor(
   };
 }
 
+/** Node has no such global. */
+const PASSES_SIGNAL =
+  typeof Cloudflare === "object" && Cloudflare.compatibilityFlags.request_signal_passthrough;
+
 /**
- * A copy of the request whose `fetch` ends when the client leaves. `fetch` ignores the incoming
- * signal, even if it is passed by name, but heeds one that follows it. The runtime would otherwise
- * end the call only after all `waitUntil` work, and a permit's renewal is such work.
+ * The request, such that its `fetch` ends when the client leaves. Without the flag, `fetch` ignores
+ * the incoming signal, but heeds a copy's that follows it. The runtime would otherwise end the call
+ * only after all `waitUntil` work, and a permit's renewal is such work.
  */
 function cancellable({ request, context: { hono } }: RequestView): Request {
+  if (PASSES_SIGNAL) return request;
   // It can't be copied or fetched, but a function target can still get its body from Hono.
   if (request.bodyUsed) return request;
   const copy = new Request(request, { signal: AbortSignal.any([request.signal]) });
@@ -146,14 +151,15 @@ function layered(origin: OriginSettings, { onEvent, timeout }: SharedOriginSetti
   });
   const { stripPrefix, rewrite } = origin;
   const readsBody = origin.layers.some((layer) => layer.readsBody);
+  const hasBulkhead = origin.layers.some(({ type }) => type === "bulkhead");
   const preflights = new RejectedPreflights();
   return async (view, { store, observer }, results, deadline) => {
     const rejection = preflights.rejectionOf(view);
     if (rejection) throw rejection;
     const encoding = encodingFor(results, readsBody);
     const scope = { store, observer, deadline, waitUntil, stripPrefix, rewrite, ...encoding };
-    const input = cancellable(view);
-    const call = { input, signal: input.signal, scope: scope satisfies OriginScope, context: view };
+    const holdsPermit = hasBulkhead || results.some(awaitsResponse);
+    const call = new OriginCall(cancellable(view), view, scope, holdsPermit);
     try {
       const response = (await handler(call)) as Response;
       preflights.hear(view, response);

@@ -14,6 +14,7 @@ const LAYERS = {
 };
 
 let edge;
+let unflagged;
 let origin;
 let serial = 0;
 
@@ -59,10 +60,12 @@ beforeAll(async () => {
     };`;
   const app = { name: "app", script: "export default { fetch: (request) => fetch(request) }" };
   edge = await deploy({ source, serviceBindings: { APP: "app" }, others: [app] });
+  unflagged = await deploy({ source, compatibilityFlags: [] });
 });
 afterAll(async () => {
   await origin.close();
   await edge.dispose();
+  await unflagged.dispose();
 });
 
 async function arrivalOf(path) {
@@ -72,13 +75,16 @@ async function arrivalOf(path) {
 }
 
 /** Starts a request from a new client. A busy one has work under `waitUntil`. */
-async function start(place, rule, { busy = true, method = "GET" } = {}) {
+async function start(place, rule, { busy = true, method = "GET", through = edge } = {}) {
   const client = ++serial;
   const path = `${place}/${client}/${rule}`;
   const headers = { host: new URL(origin.url).host, "cf-connecting-ip": `192.0.2.${client}` };
   const send = (more) => {
     const all = Object.entries({ ...headers, ...more }).map((pair) => `${pair.join(": ")}\r\n`);
-    const socket = connect(Number(new URL(edge.urls[0]).port), "127.0.0.1").on("error", () => {});
+    const socket = connect(Number(new URL(through.urls[0]).port), "127.0.0.1").on(
+      "error",
+      () => {},
+    );
     const rest = method === "POST" ? "content-length: 2\r\n\r\nhi" : "\r\n";
     socket.write(`${method} ${path} HTTP/1.1\r\n${all.join("")}${rest}`);
     return socket;
@@ -119,6 +125,11 @@ describe.each(TARGETS)("a call to a %s target is cancelled", (target) => {
   );
 });
 
+it.each(["/url/none", "/function/none", "/url/breaker"])(
+  "a call to %s is cancelled without the flag request_signal_passthrough too",
+  async (place) => expectCancelled(await start(place, "rate", { through: unflagged })),
+);
+
 it("a fallback handler's call is cancelled", async () => {
   await expectCancelled(await start("/fallback", "rate"));
 });
@@ -139,6 +150,6 @@ describe.each([true, false])("with other work pending: %s", (busy) => {
 });
 
 it.each(["request", "hono"])("a function target can read the body through %s", async (reader) => {
-  const response = await edge.request(`/${reader}/none/rate`, { method: "POST", body: "hi" });
+  const response = await unflagged.request(`/${reader}/none/rate`, { method: "POST", body: "hi" });
   expect(await response.text()).toBe("hi");
 });

@@ -20,12 +20,34 @@ export type OriginLayerOptions =
 
 export type OriginScope = Scope & Forwarding;
 
+/** A request as it enters the layers. The runtime makes its signal on first use, which is not free. */
+export class OriginCall implements Call {
+  readonly input: Request;
+  readonly scope: Scope;
+  readonly context: RequestView;
+  /** Then the call must end when its client leaves, even if a function target ignores the signal. */
+  readonly holdsPermit: boolean;
+
+  constructor(input: Request, view: RequestView, scope: OriginScope, holdsPermit: boolean) {
+    this.input = input;
+    this.scope = scope;
+    this.context = view;
+    this.holdsPermit = holdsPermit;
+  }
+
+  get signal(): AbortSignal {
+    return this.input.signal;
+  }
+}
+
 /** A target as the innermost step of a pipeline. */
 export function handlerOf(target: Target): Handler {
   async function send(call: Call, body?: ReadableStream): Promise<Response> {
     const request = call.input as Request;
     const { context } = call.context as RequestView;
     const forwarding = call.scope as OriginScope;
+    if (call instanceof OriginCall && !call.holdsPermit)
+      return target(request, context, forwarding);
     const { signal } = call;
     const init = body ? { signal, body } : { signal };
     return invoke(signal, () =>
