@@ -186,7 +186,7 @@ it("does not run a call whose caller has stopped waiting", async () => {
   const calls = [addition(name, 1), addition(name, 10, { waitMs: 1 }), addition(name, 100)];
   expect((await together("+relay/gone", calls)).map((text) => JSON.parse(text))).toMatchObject([
     { results: [{ value: 1 }] },
-    { failed: "its caller has stopped waiting", overloaded: false },
+    { failed: "no answer came in time", overloaded: false },
     { results: [{ value: 101 }] },
   ]);
   expect(await counterIn(name)).toBe(101);
