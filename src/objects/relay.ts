@@ -122,11 +122,10 @@ export class Relay {
     const taken: Waiter[] = [];
     const left: Waiter[] = [];
     for (const waiter of this.#waiters) {
-      if (waiter.deadline <= now) waiter.answer(this.#failure("its caller has stopped waiting"));
-      else {
-        (commands < MOST_COMMANDS ? taken : left).push(waiter);
-        commands += waiter.call.batch.commands.length;
-      }
+      // Its caller has stopped waiting, and its own timer answers it.
+      if (waiter.deadline <= now) continue;
+      (commands < MOST_COMMANDS ? taken : left).push(waiter);
+      commands += waiter.call.batch.commands.length;
     }
     this.#waiters = left;
     if (taken.length > 0) void this.#call(taken, now);

@@ -34,7 +34,7 @@ export function refuses({ plan, decision }: RuleResult): boolean {
   return !decision.allowed && !plan.rule.shadow;
 }
 
-export function chargeOf({ decision, hold }: RuleResult): ChargeRef {
+export function chargeOf({ decision, hold }: Pick<RuleResult, "decision" | "hold">): ChargeRef {
   const names = decision.limits.map(({ name }) => name);
   return { at: decision.at, hold, waitedMs: decision.waitedMs, names, decision };
 }
@@ -54,9 +54,9 @@ function tell(
 /** Gives the charge or the permit back, if there is one. */
 export function refund(result: RuleResult, backend: Backend): void {
   const { plan, decision } = result;
-  const charge = chargeOf(result);
   const cost = amountOf(plan);
   if (!decision.allowed || result.refunded || cost === 0) return;
+  const charge = chargeOf(result);
   result.refunded = true;
   result.hold = undefined;
   if (plan.kind === "permit") result.permit?.release();

@@ -7,6 +7,7 @@ import { checkFields, instant } from "../../input/check.ts";
 import { admissionFields, limitsIn } from "../../input/limits.ts";
 import { fields, parse, refine } from "../../input/parse.ts";
 import { amount, list } from "../../input/values.ts";
+import { chargeOf } from "../../rules/result.ts";
 import { warn } from "../../runtime/log.ts";
 import { takeTurn } from "../../store/store.ts";
 import { addressIn, bucketFields } from "../addressing.ts";
@@ -52,15 +53,7 @@ async function limit({
     return takeTurn(decision, signal()).catch(() => {
       // The caller has left, so its turn goes back. Nobody reads the answer.
       store
-        .run(address, {
-          op: "refund",
-          limits,
-          cost,
-          at: decision.at,
-          waitedMs: decision.waitedMs,
-          names: decision.limits.map(({ name }) => name),
-          decision,
-        })
+        .run(address, { op: "refund", limits, cost, ...chargeOf({ decision, hold: undefined }) })
         .catch((error: unknown) => warn("refund-failed", error));
       return decision;
     });

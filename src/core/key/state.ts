@@ -46,7 +46,7 @@ export class KeyState {
   breaker: Breaker | undefined;
   bulkhead: Bulkhead | undefined;
   counter: Counter | undefined;
-  /** The last few permits that were released before they were asked for. It is never stored. */
+  /** The latest permits that were released before they were asked for. It is never stored. */
   withdrawn: Set<string> | undefined;
   /** Permits whose requests another rule may be about to refuse, and until when. It is never stored. */
   undecided: Map<string, number> | undefined;
